@@ -1,0 +1,92 @@
+// `npm start`: Keyward on loopback, in front of the example API.
+import { spawn } from "node:child_process";
+import { randomBytes } from "node:crypto";
+import { once } from "node:events";
+import { existsSync, readFileSync, writeFileSync } from "node:fs";
+import { type AddressInfo, createServer, type Server } from "node:net";
+import { setTimeout as sleep } from "node:timers/promises";
+import { parseArgs, parseEnv } from "node:util";
+import { createBookApi } from "../examples/book-api/server.ts";
+
+const SETTINGS_FILE = ".dev.vars";
+const HOST = "127.0.0.1";
+
+function developmentSettings(): NodeJS.Dict<string> {
+  if (!existsSync(SETTINGS_FILE)) {
+    const secret = (): string => randomBytes(24).toString("hex");
+    const lines = [
+      "# Development only, and ignored by git. docs/settings.md lists every setting.",
+      "ENVIRONMENT=development",
+      "# Off, so that a call with no key is refused here as it would be in production.",
+      "LOCALHOST_BYPASS=false",
+      `ENCRYPTION_SALT=${secret()}`,
+      `MASTER_KEY=${secret()}`,
+      `SECRETS_KEY=${secret()}`,
+    ];
+    writeFileSync(SETTINGS_FILE, `${lines.join("\n")}\n`, { mode: 0o600 });
+  }
+  const bytes = readFileSync(SETTINGS_FILE);
+  // PowerShell's ">" writes UTF-16. TextDecoder drops the byte-order mark.
+  return parseEnv(new TextDecoder(bytes[0] === 0xff ? "utf-16le" : "utf-8").decode(bytes));
+}
+
+async function listen(server: Server, port: number): Promise<number> {
+  await once(server.listen(port, HOST), "listening");
+  return (server.address() as AddressInfo).port;
+}
+
+/** Otherwise whatever holds the port would be taken for Keyward. */
+async function requireFree(port: number): Promise<void> {
+  const probe = createServer();
+  try {
+    await listen(probe, port);
+    await once(probe.close(), "close");
+  } catch {
+    console.error(`Cannot listen on port ${port}. Choose another: npm start -- --port 8788`);
+    process.exit(1);
+  }
+}
+
+async function firstAnswer(url: string): Promise<Response> {
+  for (;;) {
+    const response = await fetch(url).catch(() => undefined);
+    if (response) return response;
+    await sleep(200);
+  }
+}
+
+const { values } = parseArgs({ options: { port: { type: "string", default: process.env.PORT ?? "8787" } } });
+await requireFree(Number(values.port));
+const settings = developmentSettings();
+const upstream = settings.UPSTREAM_URL || `http://${HOST}:${await listen(createBookApi(), 0)}`;
+
+const wranglerArguments = ["dev", "--ip", HOST, "--port", values.port, "--inspector-port", "0", "--log-level", "log"];
+const wrangler = spawn(
+  process.execPath,
+  ["node_modules/wrangler/bin/wrangler.js", ...wranglerArguments, "--var", `UPSTREAM_URL:${upstream}`],
+  {
+    stdio: ["ignore", "inherit", "inherit"],
+    env: { WRANGLER_SEND_METRICS: "false", CLOUDFLARE_CF_FETCH_ENABLED: "false", ...process.env },
+  },
+);
+wrangler.on("exit", (code) => process.exit(code ?? 0));
+for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) process.on(signal, () => wrangler.kill());
+
+const address = `http://${HOST}:${values.port}`;
+const status = await firstAnswer(`${address}/system/status`);
+const adminKey = settings.MASTER_KEY || "<the key behind ADMIN_API_KEY_SHA256>";
+console.log(
+  status.ok
+    ? `
+Keyward is running at ${address}, in front of ${settings.UPSTREAM_URL || "the example book API"}.
+
+  Admin key  ${adminKey}
+  Console    ${address}/keyward/console
+  API docs   ${address}/swagger
+
+Try it:
+
+  curl -H "X-API-Key: ${adminKey}" ${address}/books
+`
+    : `\nKeyward started at ${address} but is not serving. Mend ${SETTINGS_FILE}.\n${await status.text()}\n`,
+);

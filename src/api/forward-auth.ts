@@ -1,0 +1,77 @@
+import { z } from "zod";
+import { clientField } from "../base/client.ts";
+import { PROBLEMS, parseInput, type Refusal } from "../errors.ts";
+import { SERVERS } from "../guard/access.ts";
+import { isPreflight, readCredentials, splitTarget } from "../guard/attempt.ts";
+import { decideOnBehalf } from "../guard/on-behalf.ts";
+import { checkpoint, statedAccess } from "../http/checkpoint.ts";
+import { callerOf, type Exchange, wantsWebSocket } from "../http/exchange.ts";
+import { allowedOrigin, identityHeaders } from "../http/headers.ts";
+import { emptyReply, problemReply } from "../http/replies.ts";
+import { refusalFor } from "../state/runtime.ts";
+import { type Api, describe } from "./endpoint.ts";
+import { methodField } from "./verify.ts";
+
+const forwarded = z.object({
+  "X-Forwarded-Method": methodField,
+  "X-Forwarded-Uri": z.string(),
+  "X-Keyward-Client-IP": clientField.optional(),
+});
+
+/** nginx turns any status but 401 and 403 into a 500, so the true one travels in a header. */
+function nginxReply(refused: Refusal): Response {
+  const [status] = PROBLEMS[refused.code];
+  const { body, headers } = problemReply(refused);
+  headers.set("x-keyward-status", String(status));
+  headers.set("x-keyward-code", refused.code);
+  return new Response(body, { status: status === 401 ? 401 : 403, headers });
+}
+
+async function judgeClient(exchange: Exchange): Promise<Refusal | Response> {
+  const {
+    runtime,
+    request: { headers },
+  } = exchange;
+  const given = parseInput(
+    forwarded,
+    Object.fromEntries(Object.keys(forwarded.shape).map((name) => [name, headers.get(name) || undefined])),
+  );
+  const method = given["X-Forwarded-Method"];
+  const { path, queryString } = splitTarget(given["X-Forwarded-Uri"]);
+  const credentials = readCredentials(runtime.settings, headers, queryString);
+  // A proxy may drop Upgrade from its question, as a hop-by-hop header, but keeps the handshake's key.
+  const upgrade = wantsWebSocket(headers) || headers.has("sec-websocket-key");
+  exchange.decision = await decideOnBehalf(runtime, callerOf(exchange).principal, {
+    source: "forward-auth",
+    client: given["X-Keyward-Client-IP"],
+    credentials,
+    // Here a yes sends the request on to the upstream, so only an allowed origin's preflight gets one.
+    preflight: isPreflight(method, headers, credentials) && allowedOrigin(exchange) !== undefined,
+    target: { method, path, queryString, upgrade },
+    cost: 1,
+  });
+  // Every header is sent, empty if need be, so that the proxy overwrites any that the client forged.
+  const identity = identityHeaders(exchange.decision.principal).map(([name, value]) => [name, value ?? ""]);
+  return exchange.decision.refusal ?? emptyReply(200, Object.fromEntries(identity));
+}
+
+async function forwardAuth({ env: exchange }: { env: Exchange }): Promise<Response> {
+  const render = new URLSearchParams(exchange.queryString).has("nginx") ? nginxReply : problemReply;
+  const proxyKey = { key: exchange.request.headers.get("x-keyward-proxy-key") ?? undefined };
+  const stopped = await checkpoint(exchange, SERVERS, proxyKey, render);
+  // A proxy takes any 2xx for a yes, the answer to a preflight included.
+  if (stopped)
+    return stopped.ok
+      ? render({ code: "forbidden", detail: "Ask with GET, and name the method in X-Forwarded-Method." })
+      : stopped;
+  const answer = await judgeClient(exchange).catch((error: unknown) => refusalFor(exchange.runtime, error));
+  return answer instanceof Response ? answer : render(answer);
+}
+
+export function mountForwardAuth(api: Api): void {
+  const path = "/keyward/forward-auth";
+  const summary = "Judge a request for a reverse proxy, whose own key is in X-Keyward-Proxy-Key";
+  describe(api, { tag: "Other servers", method: "get", path, summary, access: SERVERS, status: 200 });
+  statedAccess.set(forwardAuth, SERVERS);
+  api.all(path, forwardAuth);
+}

@@ -1,0 +1,41 @@
+const BASE62 = "0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz";
+const encoder = new TextEncoder();
+
+export function utf8(text: string): Uint8Array {
+  return encoder.encode(text);
+}
+
+export async function sha256Hex(text: string): Promise<string> {
+  return new Uint8Array(await crypto.subtle.digest("SHA-256", utf8(text))).toHex();
+}
+
+export async function hmacHex(secret: string, text: string): Promise<string> {
+  const key = await crypto.subtle.importKey("raw", utf8(secret), { name: "HMAC", hash: "SHA-256" }, false, ["sign"]);
+  return new Uint8Array(await crypto.subtle.sign("HMAC", key, utf8(text))).toHex();
+}
+
+/** Compares two digests in constant time. Their length is public. */
+export function sameDigest(left: string, right: string): boolean {
+  return left.length === right.length && crypto.subtle.timingSafeEqual(utf8(left), utf8(right));
+}
+
+export function randomBytes(length: number): Uint8Array {
+  return crypto.getRandomValues(new Uint8Array(length));
+}
+
+/** The lowest `width` base62 digits of `value`. */
+export function toBase62(value: bigint, width: number): string {
+  let text = "";
+  for (let rest = value; text.length < width; rest /= 62n) text = BASE62[Number(rest % 62n)] + text;
+  return text;
+}
+
+export function randomBase62(byteLength: number, width: number): string {
+  return toBase62(BigInt(`0x${randomBytes(byteLength).toHex()}`), width);
+}
+
+export const ID_LENGTH = 12;
+
+export function randomId(): string {
+  return randomBase62(16, ID_LENGTH);
+}

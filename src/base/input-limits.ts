@@ -1,0 +1,17 @@
+const KB = 1024;
+
+export const INPUT_LIMITS = {
+  adminBodyBytes: 256 * KB,
+  importBodyBytes: 2048 * KB,
+  checkedBodyBytes: 1024 * KB,
+  credentialLength: 4 * KB,
+  metaBytes: 4 * KB,
+  metaDepth: 8,
+  scopes: 200,
+  keyRanges: 100,
+  pageSize: 200,
+  policyRules: 1000,
+  ipRules: 10_000,
+  importRecords: 1000,
+  pathLength: 16 * KB,
+} as const;

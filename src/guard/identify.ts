@@ -1,0 +1,68 @@
+import { sha256Hex } from "../base/crypto.ts";
+import { INPUT_LIMITS } from "../base/input-limits.ts";
+import { recogniseEphemeralKey } from "../ephemeral/grants.ts";
+import { identifySession } from "../ephemeral/sessions.ts";
+import { hasTokenShape } from "../ephemeral/token.ts";
+import { invalidField, refusal } from "../errors.ts";
+import { identifyJwt, looksLikeJwt } from "../identity/jwt.ts";
+import { expectedKeyLookup, identifyKey, identifyRoot, NO_MATCH } from "../keys/authenticate.ts";
+import { parseKey } from "../keys/format.ts";
+import type { Identity } from "../state/principal.ts";
+import type { Lookup, Reader } from "../state/reader.ts";
+import type { Runtime } from "../state/runtime.ts";
+import type { Credentials } from "./attempt.ts";
+
+/** An identity, or for an ephemeral key the step that spends it and so finds the identity. */
+export type Claim = Identity | { redeem(): Promise<Identity>; principal?: undefined; refusal?: undefined };
+
+export const NO_CREDENTIAL: Identity = { refusal: refusal("missing_key") };
+const NOT_OUR_BEARER: Identity = {
+  refusal: refusal("missing_key", "The Authorization header holds no key that Keyward knows."),
+};
+const TOO_LONG: Identity = {
+  refusal: invalidField("credential", `is longer than the limit of 4 KB (${INPUT_LIMITS.credentialLength} characters)`),
+};
+
+function isTooLong(text: string): boolean {
+  return text.length > INPUT_LIMITS.credentialLength;
+}
+
+/** The lookup that will most likely be needed, for a cold isolate to make in its one round trip. */
+export async function expectedLookup(runtime: Runtime, given: Credentials): Promise<Lookup<unknown> | undefined> {
+  const text = given.key || given.typed || given.bearer || given.queryToken;
+  return text && !isTooLong(text) ? expectedKeyLookup(runtime, text) : undefined;
+}
+
+async function claimKey(reader: Reader, text: string): Promise<Claim> {
+  if (isTooLong(text)) return TOO_LONG;
+  const redeem = hasTokenShape(text) ? await recogniseEphemeralKey(reader, text) : undefined;
+  return redeem ? { redeem } : identifyKey(reader, text);
+}
+
+function claimJwt(reader: Reader, text: string | undefined): Promise<Claim> | Claim | undefined {
+  const { jwt } = reader.runtime.settings;
+  if (!jwt || !text || !looksLikeJwt(text)) return undefined;
+  return isTooLong(text) ? TOO_LONG : identifyJwt(reader, jwt, text);
+}
+
+/** The first credential found decides, with no fall-back. Changes nothing, so it may run before the request is admitted. */
+export async function identify(reader: Reader, given: Credentials, stream: boolean | undefined): Promise<Claim> {
+  const { key, typed, bearer, queryToken, session } = given;
+  const jwtClaim = claimJwt(reader, typed ?? bearer);
+  if (jwtClaim) return jwtClaim;
+  const named = key || typed;
+  if (named) return claimKey(reader, named);
+  if (bearer) {
+    const claim = await claimKey(reader, bearer);
+    // An imported key can have any shape, so only a miss shows that the value is the upstream's.
+    if (claim !== NO_MATCH || parseKey(bearer) || hasTokenShape(bearer)) return claim;
+  }
+  if (queryToken && stream) {
+    const claim = await (claimJwt(reader, queryToken) ?? claimKey(reader, queryToken));
+    // Otherwise any web page could get its visitors banned with an <img> tag.
+    return claim.refusal && given.fromOtherSite ? { ...claim, strike: false } : claim;
+  }
+  if (session) return identifySession(reader, await sha256Hex(session));
+  if (given.localhost) return identifyRoot(reader, { kind: "localhost" });
+  return bearer ? NOT_OUR_BEARER : NO_CREDENTIAL;
+}

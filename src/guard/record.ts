@@ -1,0 +1,35 @@
+import { OTHER, tallyIncident, tallyUse } from "../audit/tally.ts";
+import { log } from "../base/log.ts";
+import type { ProblemCode, Refusal } from "../errors.ts";
+import { OWN_SOURCE } from "../limits/strikes.ts";
+import type { Runtime } from "../state/runtime.ts";
+import type { Attempt } from "./attempt.ts";
+
+const INCIDENTS: Partial<Record<ProblemCode, Parameters<typeof tallyIncident>[1]>> = {
+  invalid_key: "failures",
+  expired_key: "failures",
+  revoked_key: "failures",
+  disabled_key: "failures",
+  inactive_owner: "failures",
+  rate_limited: "throttled",
+  quota_exceeded: "throttled",
+  ip_blocked: "blocked",
+  ip_banned: "blocked",
+};
+
+/** Counts a decision in memory, and at `debug` logs it. The path is left out: a client can put a secret in one. */
+export function recordDecision(
+  runtime: Runtime,
+  { client, reporter }: Attempt,
+  keyId: string | null | undefined,
+  refusal: Refusal | undefined,
+): void {
+  const source = reporter?.source ?? OWN_SOURCE;
+  if (keyId) tallyUse(runtime, keyId, !refusal);
+  const incident = refusal && INCIDENTS[refusal.code];
+  if (incident) tallyIncident(runtime, incident, source, client?.counted ?? OTHER);
+  if (runtime.settings.logLevel === "debug") {
+    const fields = { code: refusal?.code ?? "ok", reason: refusal?.detail, keyId, ip: client?.address.text, source };
+    log(runtime.settings, "debug", "decision", fields);
+  }
+}

@@ -1,0 +1,33 @@
+import type { Env } from "../env.ts";
+import { RefusalError } from "../errors.ts";
+import { createRuntime, type Runtime, refusalFor } from "../state/runtime.ts";
+import { type Exchange, openExchange } from "./exchange.ts";
+import { DEFAULT_SECURITY_HEADERS, finishReply, setSecurityHeaders } from "./headers.ts";
+import { problemReply } from "./replies.ts";
+
+function misconfiguredReply(request: Request, error: unknown): Response {
+  if (!(error instanceof RefusalError)) throw error;
+  const response = problemReply(error.refusal);
+  setSecurityHeaders(response.headers, DEFAULT_SECURITY_HEADERS, request.url.startsWith("https:"), crypto.randomUUID());
+  return response;
+}
+
+/** What surrounds every request: the settings before it, a refusal for anything thrown, and the common headers after. */
+export async function serve(
+  request: Request,
+  env: Env,
+  context: Runtime["context"],
+  answer: (exchange: Exchange) => Response | Promise<Response>,
+): Promise<Response> {
+  let exchange: Exchange;
+  try {
+    exchange = openExchange(createRuntime(env, context), request);
+  } catch (error) {
+    return misconfiguredReply(request, error);
+  }
+  try {
+    return finishReply(exchange, await answer(exchange));
+  } catch (error) {
+    return finishReply(exchange, problemReply(refusalFor(exchange.runtime, error)));
+  }
+}

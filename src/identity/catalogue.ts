@@ -1,0 +1,23 @@
+import { sql } from "drizzle-orm";
+import { listed } from "../db/bulk.ts";
+import type { Statement } from "../db/client.ts";
+import { scopes } from "../db/schema.ts";
+import type { Runtime } from "../state/runtime.ts";
+import { currentSnapshot } from "../state/snapshot.ts";
+
+/** Keyward's scopes and the operator's, sorted. Names are only ever added. */
+export async function readCatalogue(runtime: Runtime): Promise<string[]> {
+  return (await currentSnapshot(runtime)).rules.catalogue;
+}
+
+/** The part of a change that adds any new names to the catalogue. */
+export async function catalogueChange(
+  runtime: Runtime,
+  names: readonly string[],
+): Promise<{ writes: Statement[]; invalidates?: "rules" }> {
+  const known = new Set(await readCatalogue(runtime));
+  const added = [...new Set(names)].filter((name) => !known.has(name));
+  if (added.length === 0) return { writes: [] };
+  const insert = runtime.db.insert(scopes).select(sql`select value from ${listed(added)} where true`);
+  return { writes: [insert.onConflictDoNothing()], invalidates: "rules" };
+}

@@ -1,0 +1,58 @@
+import { eq, sql } from "drizzle-orm";
+import { z } from "zod";
+import { ROLES, type Role } from "../base/access.ts";
+import { scopesField } from "../base/fields.ts";
+import { profiles, roles } from "../db/schema.ts";
+import { fail } from "../errors.ts";
+import { CHANGED_MEANWHILE, type Check, retryingOnChange } from "../state/checks.ts";
+import { commit } from "../state/commit.ts";
+import { type Caller, requireMayGrant } from "../state/principal.ts";
+import { query, type Runtime } from "../state/runtime.ts";
+import { catalogueChange, readCatalogue } from "./catalogue.ts";
+import type { RoleScopes } from "./scopes.ts";
+
+export const roleRecord = z.object({ role: z.enum(ROLES), scopes: z.array(z.string()) }).meta({ id: "RoleScopes" });
+export type RoleRecord = z.output<typeof roleRecord>;
+
+export const roleUpdate = z.strictObject({ scopes: scopesField });
+
+/** Each role's scopes, and a check that they are still so. */
+export async function readRoles(runtime: Runtime): Promise<{ roleScopes: RoleScopes; unchanged: Check }> {
+  const [rows, catalogue] = await Promise.all([
+    query(runtime, runtime.db.select().from(roles)),
+    readCatalogue(runtime),
+  ]);
+  const scopesOf = (role: Role): string[] => rows.find((row) => row.role === role)?.scopes ?? [];
+  const revisions = rows.reduce((sum, row) => sum + row.revision, 0);
+  return {
+    roleScopes: { Consumer: scopesOf("Consumer"), Curator: scopesOf("Curator"), Administrator: catalogue },
+    unchanged: { holds: sql`(select sum(revision) from ${roles}) = ${revisions}`, otherwise: CHANGED_MEANWHILE },
+  };
+}
+
+export async function listRoles(runtime: Runtime): Promise<RoleRecord[]> {
+  const { roleScopes } = await readRoles(runtime);
+  return ROLES.toReversed().map((role) => ({ role, scopes: [...roleScopes[role]] }));
+}
+
+export function setRoleScopes(runtime: Runtime, caller: Caller, role: Role, scopes: string[]): Promise<RoleRecord> {
+  if (role === "Administrator") fail("conflict", "Administrator always holds the whole catalogue.");
+  const { db } = runtime;
+  return retryingOnChange(async () => {
+    const { roleScopes, unchanged } = await readRoles(runtime);
+    requireMayGrant(caller.principal, { role, scopes: [...new Set([...roleScopes[role], ...scopes])] });
+    const catalogue = await catalogueChange(runtime, scopes);
+    await commit(runtime, caller, {
+      checks: [unchanged],
+      writes: [
+        db.update(roles).set({ scopes, revision: sql`revision + 1` }).where(eq(roles.role, role)),
+        // A JWT's scopes come from its profile's role, so a write in flight must see the profile as changed.
+        db.update(profiles).set({ revision: sql`revision + 1` }).where(eq(profiles.role, role)),
+        ...catalogue.writes,
+      ],
+      audit: { action: "role.update", target: role, details: { scopes } },
+      invalidates: catalogue.invalidates ?? "credentials",
+    });
+    return { role, scopes };
+  });
+}

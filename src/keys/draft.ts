@@ -1,0 +1,115 @@
+import { inArray, sql } from "drizzle-orm";
+import { randomId } from "../base/crypto.ts";
+import { INPUT_LIMITS } from "../base/input-limits.ts";
+import { listed } from "../db/bulk.ts";
+import { organizations, profiles } from "../db/schema.ts";
+import { invalidField, RefusalError, refusal } from "../errors.ts";
+import type { ProfileRow } from "../identity/profiles.ts";
+import { readRoles } from "../identity/roles.ts";
+import { effectiveScopes, type RoleScopes } from "../identity/scopes.ts";
+import type { Check } from "../state/checks.ts";
+import { actorId, holdsScope, type Principal } from "../state/principal.ts";
+import { query, type Runtime } from "../state/runtime.ts";
+import { requireMayAssign, requireMayIssue } from "./authority.ts";
+import { prefixOf } from "./format.ts";
+import type { NewKey } from "./input.ts";
+import { foldName, type KeyRow, type NamedKeyRow } from "./record.ts";
+
+type Assignment = Pick<KeyRow, "ownerId" | "organizationId">;
+
+/** The owners, organizations and roles that some keys refer to. */
+export interface References {
+  owners: Map<string, ProfileRow>;
+  organizationNames: Map<string, string>;
+  roleScopes: RoleScopes;
+  /** None of them has been deleted since. */
+  stillThere: Check;
+}
+
+export function assignmentFor(principal: Principal, input: Partial<Assignment>): Assignment {
+  const { ownerId = principal.ownerId, organizationId = principal.organizationId } = input;
+  return { ownerId, organizationId };
+}
+
+export async function readReferences(runtime: Runtime, assignments: Assignment[]): Promise<References> {
+  const { db } = runtime;
+  const isOwner = inArray(profiles.id, listed([...new Set(assignments.map(({ ownerId }) => ownerId))]));
+  const isOrganization = inArray(
+    organizations.id,
+    listed([...new Set(assignments.flatMap((key) => key.organizationId ?? []))]),
+  );
+  const [[owners, found], { roleScopes }] = await Promise.all([
+    query(
+      runtime,
+      db.batch([db.select().from(profiles).where(isOwner), db.select().from(organizations).where(isOrganization)]),
+    ),
+    readRoles(runtime),
+  ]);
+  return {
+    owners: new Map(owners.map((owner) => [owner.id, owner])),
+    organizationNames: new Map(found.map(({ id, name }) => [id, name])),
+    roleScopes,
+    stillThere: {
+      holds: sql`(select count(*) from ${profiles} where ${isOwner}) = ${owners.length}
+        and (select count(*) from ${organizations} where ${isOrganization}) = ${found.length}`,
+      otherwise: refusal("conflict", "The key's owner or organization was deleted during this call."),
+    },
+  };
+}
+
+export function resolveAssignment({ ownerId, organizationId }: Assignment, references: References) {
+  const owner = references.owners.get(ownerId);
+  if (!owner) throw new RefusalError(invalidField("ownerId", "no profile has this id"));
+  const organizationName = organizationId === null ? null : references.organizationNames.get(organizationId);
+  if (organizationName === undefined)
+    throw new RefusalError(invalidField("organizationId", "no organization has this id"));
+  return { owner, names: { ownerName: owner.name, organizationName } };
+}
+
+/** What the caller, the key's role and its owner all hold at this moment. */
+function scopeSnapshot(
+  principal: Principal,
+  role: KeyRow["role"],
+  owner: ProfileRow,
+  roleScopes: RoleScopes,
+): string[] {
+  const owned = new Set(effectiveScopes(owner, roleScopes));
+  const scopes = roleScopes[role].filter((scope) => owned.has(scope) && holdsScope(principal, scope));
+  if (scopes.length <= INPUT_LIMITS.scopes) return scopes;
+  const message = `the default would be ${scopes.length} scopes and a key holds at most ${INPUT_LIMITS.scopes}; name them`;
+  throw new RefusalError(invalidField("scopes", message));
+}
+
+/** A new key's row with its defaults filled in. Throws unless the principal may issue it. */
+export function draftKey(principal: Principal, input: NewKey, references: References): NamedKeyRow {
+  const assignment = assignmentFor(principal, input);
+  requireMayAssign(principal, principal, assignment);
+  const { owner, names } = resolveAssignment(assignment, references);
+  const id = randomId();
+  const role = input.role ?? "Consumer";
+  const row: NamedKeyRow = {
+    id,
+    name: input.name,
+    foldedName: foldName(input.name),
+    description: input.description ?? null,
+    prefix: prefixOf(id),
+    role,
+    scopes: input.scopes?.length ? input.scopes : scopeSnapshot(principal, role, owner, references.roleScopes),
+    ...assignment,
+    ...names,
+    formerOwnerName: null,
+    createdBy: actorId(principal),
+    meta: input.meta ?? null,
+    enabled: input.enabled ?? true,
+    allowedIps: input.allowedIps ?? [],
+    rateLimit: input.rateLimit ?? null,
+    quota: input.quota ?? null,
+    expiresAt: input.expiresAt ?? null,
+    lastUsedAt: null,
+    revokedAt: null,
+    createdAt: Date.now(),
+    revision: 0,
+  };
+  requireMayIssue(principal, row);
+  return row;
+}

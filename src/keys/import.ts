@@ -1,0 +1,137 @@
+import { inArray } from "drizzle-orm";
+import { z } from "zod";
+import { roleField, startTimeField, textField, timeField } from "../base/fields.ts";
+import { INPUT_LIMITS } from "../base/input-limits.ts";
+import { asRows, listed } from "../db/bulk.ts";
+import { apiKeys, keySecrets, state } from "../db/schema.ts";
+import { invalidFields, RefusalError } from "../errors.ts";
+import { catalogueChange } from "../identity/catalogue.ts";
+import { CHANGED_MEANWHILE, noRow, retryingOnChange } from "../state/checks.ts";
+import { commit } from "../state/commit.ts";
+import type { Caller, Principal } from "../state/principal.ts";
+import { query, type Runtime } from "../state/runtime.ts";
+import { assignmentFor, draftKey, type References, readReferences } from "./draft.ts";
+import { keyFields, withName } from "./input.ts";
+import type { KeyRow } from "./record.ts";
+
+const importedKey = keyFields
+  .extend({
+    hash: z
+      .string()
+      .trim()
+      .toLowerCase()
+      .regex(/^[0-9a-f]{64}$/, "must be 64 hexadecimal digits"),
+    scheme: z.enum(["sha256", "salted-sha256"]),
+    prefix: textField(0, 32).nullish(),
+    // Unlike a new key's, these may be in the past.
+    expiresAt: timeField.nullish(),
+    revokedAt: startTimeField.nullish(),
+    lastUsedAt: startTimeField.nullish(),
+    createdAt: startTimeField.nullish(),
+  })
+  .transform(withName);
+
+type ImportedKey = z.output<typeof importedKey>;
+
+export const keyImport = z.strictObject({
+  keys: z
+    .array(z.unknown())
+    .max(INPUT_LIMITS.importRecords, `at most ${INPUT_LIMITS.importRecords} records in one call`)
+    .pipe(z.array(importedKey)),
+  defaultRole: roleField.optional(),
+  dryRun: z.boolean().optional(),
+});
+export type KeyImport = z.output<typeof keyImport>;
+
+export const importResult = z.object({ imported: z.int(), skipped: z.int() });
+export type ImportResult = z.output<typeof importResult>;
+
+/** D1 refuses a bound value over 2 MB. */
+const BYTES_PER_STATEMENT = 1_000_000;
+
+function draftImported(principal: Principal, key: ImportedKey, references: References): KeyRow {
+  const { hash, prefix, revokedAt = null, lastUsedAt = null, createdAt } = key;
+  const row = draftKey(principal, { ...key, name: key.name ?? `Imported ${hash.slice(0, 8)}` }, references);
+  return { ...row, prefix: prefix ?? "", revokedAt, lastUsedAt, createdAt: createdAt ?? row.createdAt };
+}
+
+/** Says which record a refusal is about. */
+function atRecord<Result>(index: number, work: () => Result): Result {
+  try {
+    return work();
+  } catch (error) {
+    if (!(error instanceof RefusalError)) throw error;
+    const { errors, code, detail } = error.refusal;
+    const placed = errors?.map(({ field, message }) => ({ field: `keys.${index}.${field}`, message }));
+    throw new RefusalError(placed ? invalidFields(placed) : { code, detail: `keys.${index}: ${detail}` });
+  }
+}
+
+function inStatementSizes(rows: KeyRow[]): KeyRow[][] {
+  const groups: KeyRow[][] = [];
+  let room = 0;
+  for (const row of rows) {
+    // Three bytes a character covers UTF-8, and the escaping of JSON inside JSON.
+    const size = JSON.stringify(row).length * 3;
+    if (size > room) {
+      groups.push([]);
+      room = BYTES_PER_STATEMENT;
+    }
+    groups.at(-1)?.push(row);
+    room -= size;
+  }
+  return groups;
+}
+
+function hasHash(keys: readonly { hash: string }[]) {
+  return inArray(keySecrets.hash, listed(keys.map(({ hash }) => hash)));
+}
+
+/** All or nothing. A hash that is or ever was stored is skipped, so running an import again is safe. */
+export function importKeys(
+  runtime: Runtime,
+  caller: Caller,
+  { keys, defaultRole, dryRun }: KeyImport,
+): Promise<ImportResult> {
+  const { db } = runtime;
+  const { principal } = caller;
+  return retryingOnChange(async () => {
+    const [references, stored] = await Promise.all([
+      readReferences(
+        runtime,
+        keys.map((key) => assignmentFor(principal, key)),
+      ),
+      query(runtime, db.select({ hash: keySecrets.hash }).from(keySecrets).where(hasHash(keys))),
+    ]);
+    const seen = new Set(stored.map(({ hash }) => hash));
+    const fresh = keys.flatMap((key, index) => {
+      const row = atRecord(index, () => draftImported(principal, { role: defaultRole, ...key }, references));
+      if (seen.has(key.hash)) return [];
+      seen.add(key.hash);
+      return [{ row, secret: { hash: key.hash, keyId: row.id, scheme: key.scheme } }];
+    });
+    const result = { imported: fresh.length, skipped: keys.length - fresh.length };
+    if (dryRun || fresh.length === 0) return result;
+
+    const rows = fresh.map(({ row }) => row);
+    const secrets = fresh.map(({ secret }) => secret);
+    const catalogue = await catalogueChange(
+      runtime,
+      rows.flatMap(({ scopes }) => scopes),
+    );
+    await commit(runtime, caller, {
+      checks: [references.stillThere, { holds: noRow(keySecrets, hasHash(secrets)), otherwise: CHANGED_MEANWHILE }],
+      writes: [
+        ...inStatementSizes(rows).map((group) => db.insert(apiKeys).select(asRows(apiKeys, group))),
+        db.insert(keySecrets).select(asRows(keySecrets, secrets)),
+        db.update(state).set({ hasImportedKeys: true }),
+        ...catalogue.writes,
+      ],
+      audit: { action: "key.import", target: null, details: result },
+      // The gateway remembers which Authorization values are not ours, and one of them may now be.
+      invalidates: catalogue.invalidates ?? "credentials",
+      sweeping: true,
+    });
+    return result;
+  });
+}

@@ -1,0 +1,53 @@
+import { sql } from "drizzle-orm";
+import { randomId } from "../base/crypto.ts";
+import { listed } from "../db/bulk.ts";
+import { policy as policyTable } from "../db/schema.ts";
+import { refusal } from "../errors.ts";
+import type { Check } from "../state/checks.ts";
+import { commit } from "../state/commit.ts";
+import type { Caller } from "../state/principal.ts";
+import { query, type Runtime } from "../state/runtime.ts";
+import { DEFAULT_POLICY, type Policy } from "./document.ts";
+
+export interface StoredPolicy {
+  policy: Policy;
+  /** Quoted, as in the ETag header. */
+  etag: string;
+}
+
+const DEFAULT_TAG = "default";
+
+export async function readPolicy(runtime: Runtime): Promise<StoredPolicy> {
+  const [row] = await query(runtime, runtime.db.select().from(policyTable));
+  return { policy: row ? JSON.parse(row.document) : DEFAULT_POLICY, etag: `"${row?.etag ?? DEFAULT_TAG}"` };
+}
+
+function matchesTag(ifMatch: string): Check {
+  // Cloudflare weakens an ETag when it compresses the reply, so a weak one is accepted.
+  const tags = ifMatch.split(",").map((tag) => tag.trim().replace(/^W\//, "").replaceAll('"', ""));
+  return {
+    holds: sql`coalesce((select etag from ${policyTable}), ${DEFAULT_TAG}) in ${listed(tags)}`,
+    otherwise: refusal("conflict", "The policy has changed since you read it: If-Match is not its present ETag."),
+  };
+}
+
+export async function savePolicy(
+  runtime: Runtime,
+  caller: Caller,
+  policy: Policy,
+  ifMatch?: string,
+): Promise<StoredPolicy> {
+  const set = { document: JSON.stringify(policy), etag: randomId() };
+  await commit(runtime, caller, {
+    checks: ifMatch === undefined || ifMatch.trim() === "*" ? [] : [matchesTag(ifMatch)],
+    writes: [
+      runtime.db
+        .insert(policyTable)
+        .values({ id: 1, ...set })
+        .onConflictDoUpdate({ target: policyTable.id, set }),
+    ],
+    audit: { action: "policy.update", target: "policy", details: { rules: policy.rules.length, etag: set.etag } },
+    invalidates: "rules",
+  });
+  return { policy, etag: `"${set.etag}"` };
+}

@@ -1,0 +1,121 @@
+import { and, eq, type SQL, sql } from "drizzle-orm";
+import { z } from "zod";
+import { CONFIG_NAME, storableText } from "../base/fields.ts";
+import { toIso } from "../base/time.ts";
+import { providerConfigs } from "../db/schema.ts";
+import { fail } from "../errors.ts";
+import { anyRow } from "../state/checks.ts";
+import { commit } from "../state/commit.ts";
+import { listPage, type Page, type PageQuery } from "../state/paging.ts";
+import type { Caller } from "../state/principal.ts";
+import { query, type Runtime } from "../state/runtime.ts";
+import { seal, unseal } from "./cipher.ts";
+
+export const MASK = "********";
+
+export const providerConfigRecord = z
+  .object({ provider: z.string(), name: z.string(), value: z.string(), isSecret: z.boolean(), updatedAt: z.string() })
+  .meta({ id: "ProviderConfig" });
+export type ProviderConfigRecord = z.output<typeof providerConfigRecord>;
+
+const configName = z.string().regex(CONFIG_NAME, "must be 1 to 64 letters, digits, dots, dashes or underscores");
+export const configAddress = z.object({ provider: configName, name: configName });
+export type ConfigAddress = z.output<typeof configAddress>;
+
+export const configValue = z.strictObject({
+  value: storableText
+    .min(1)
+    .max(8192)
+    .refine((value) => value.trim() !== MASK, "is the mask that lists show, not a value"),
+  isSecret: z.boolean().default(true),
+});
+
+export const reencryption = z.object({ reencrypted: z.int(), unreadable: z.array(z.string()) });
+export type Reencryption = z.output<typeof reencryption>;
+
+function referenceOf({ provider, name }: ConfigAddress): string {
+  return `${provider}/${name}`;
+}
+
+function at({ provider, name }: { provider: string; name?: string }): SQL | undefined {
+  return and(eq(providerConfigs.provider, provider), name === undefined ? undefined : eq(providerConfigs.name, name));
+}
+
+function requireSecretsKey({ settings }: Runtime): string {
+  return (
+    settings.secretsKey ?? fail("invalid_request", "A secret cannot be stored until the SECRETS_KEY setting is set.")
+  );
+}
+
+export function listProviderConfigs(
+  runtime: Runtime,
+  provider: string | undefined,
+  page: PageQuery,
+): Promise<Page<ProviderConfigRecord>> {
+  return listPage(runtime, page, {
+    table: providerConfigs,
+    select: runtime.db.select().from(providerConfigs).$dynamic(),
+    where: provider === undefined ? undefined : at({ provider }),
+    orderBy: { provider: providerConfigs.provider, name: providerConfigs.name },
+    toItem: (row) => ({ ...row, value: row.isSecret ? MASK : row.value, updatedAt: toIso(row.updatedAt) }),
+  });
+}
+
+export async function putProviderConfig(
+  runtime: Runtime,
+  caller: Caller,
+  address: ConfigAddress,
+  { value, isSecret }: z.output<typeof configValue>,
+): Promise<void> {
+  const reference = referenceOf(address);
+  const stored = isSecret ? await seal(requireSecretsKey(runtime), reference, value) : value;
+  const set = { value: stored, isSecret, updatedAt: Date.now() };
+  await commit(runtime, caller, {
+    writes: [
+      runtime.db
+        .insert(providerConfigs)
+        .values({ ...address, ...set })
+        .onConflictDoUpdate({ target: [providerConfigs.provider, providerConfigs.name], set }),
+    ],
+    audit: { action: "provider_config.put", target: reference, details: { isSecret } },
+    invalidates: "rules",
+  });
+}
+
+/** With no name, every config of the provider. Repeatable. */
+export async function deleteProviderConfigs(
+  runtime: Runtime,
+  caller: Caller,
+  address: { provider: string; name?: string },
+): Promise<void> {
+  const target = referenceOf({ name: "*", ...address });
+  await commit(runtime, caller, {
+    writes: [runtime.db.delete(providerConfigs).where(at(address))],
+    audit: { action: "provider_config.delete", target, when: anyRow(providerConfigs, at(address)) },
+    invalidates: "rules",
+  });
+}
+
+/** Seals under SECRETS_KEY whatever only SECRETS_KEY_PREVIOUS opens, and names what neither does. */
+export async function reencryptSecrets(runtime: Runtime, caller: Caller): Promise<Reencryption> {
+  const { db, settings } = runtime;
+  const secretsKey = requireSecretsKey(runtime);
+  const replacements: [old: string, renewed: string][] = [];
+  const unreadable: string[] = [];
+  for (const row of await query(runtime, db.select().from(providerConfigs).where(eq(providerConfigs.isSecret, true)))) {
+    const reference = referenceOf(row);
+    if ((await unseal(secretsKey, reference, row.value)) !== undefined) continue;
+    const value = await unseal(settings.previousSecretsKey, reference, row.value);
+    if (value === undefined) unreadable.push(reference);
+    else replacements.push([row.value, await seal(secretsKey, reference, value)]);
+  }
+  const result = { reencrypted: replacements.length, unreadable };
+  await commit(runtime, caller, {
+    // Matched by the old ciphertext, so that a value saved meanwhile is left alone.
+    writes: replacements.map(([old, value]) => db.update(providerConfigs).set({ value }).where(sql`value = ${old}`)),
+    audit: { action: "provider_config.reencrypt", target: null, details: result },
+    invalidates: "rules",
+    sweeping: true,
+  });
+  return result;
+}

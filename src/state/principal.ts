@@ -1,0 +1,102 @@
+import { isBuiltInScope, outranks, type Quota, type RateLimit, type Requirement, type Role } from "../base/access.ts";
+import type { Client } from "../base/client.ts";
+import type { Range } from "../base/ip.ts";
+import { fail, type Refusal, refusal } from "../errors.ts";
+
+export const OWNER_PROFILE_ID = "owner";
+
+/**
+ * The credential behind a principal, with no secret in it. Ephemeral keys, console sessions and
+ * live feeds store this, and end when it does.
+ */
+export type Origin =
+  | { kind: "key"; hash: string }
+  | { kind: "bootstrap"; digest: string }
+  | { kind: "jwt"; subject: string; expiresAt: number }
+  | { kind: "localhost" };
+
+/** What confines a key besides its role and scopes. */
+export interface Bounds {
+  expiresAt: number | null;
+  allowedRanges: readonly Range[];
+  rateLimit: RateLimit | null;
+  quota: Quota | null;
+}
+
+export const UNBOUNDED: Bounds = { expiresAt: null, allowedRanges: [], rateLimit: null, quota: null };
+
+export interface Principal {
+  /** Null for a JWT. */
+  keyId: string | null;
+  name: string;
+  role: Role;
+  scopes: readonly string[];
+  ownerId: string;
+  organizationId: string | null;
+  meta: Record<string, unknown> | null;
+  bounds: Bounds;
+  origin: Origin;
+  /** Of the key's or the profile's row, as it was read. */
+  revision: number;
+  /** Presented as an ephemeral key. */
+  ephemeral?: true;
+  /** Presented as a console session. */
+  sessionHash?: string;
+}
+
+/** Who makes a change, and from where. */
+export interface Caller {
+  principal: Principal;
+  client: Client;
+}
+
+/** The outcome of looking at a credential. A strike is a credential that matches nothing. */
+export type Identity =
+  | { principal: Principal; refusal?: undefined }
+  | { principal?: undefined; refusal: Refusal; strike?: boolean; keyId?: string };
+
+export function actorId({ keyId, ownerId }: Principal): string {
+  return keyId ?? `profile:${ownerId}`;
+}
+
+/** True of the credentials that come from the settings rather than from a row. */
+export function isRoot({ origin }: Principal): boolean {
+  return origin.kind === "bootstrap" || origin.kind === "localhost";
+}
+
+export function holdsScope(principal: Principal, scope: string): boolean {
+  return isRoot(principal) || principal.scopes.includes(scope);
+}
+
+function describeLack(principal: Principal, role: Role | undefined, missingScopes: string[]): string | undefined {
+  const lacking: string[] = [];
+  if (role && outranks(role, principal.role)) lacking.push(`the ${role} role`);
+  if (missingScopes.length > 0)
+    lacking.push(`the scope${missingScopes.length > 1 ? "s" : ""} ${missingScopes.join(", ")}`);
+  return lacking.length > 0 ? lacking.join(" and ") : undefined;
+}
+
+/** A refusal that names what the principal lacks, or undefined if it lacks nothing. */
+export function checkRequirement(principal: Principal, { role, scopes }: Requirement): Refusal | undefined {
+  if (!role && !scopes) return undefined;
+  const lack = describeLack(principal, role, scopes?.filter((scope) => !holdsScope(principal, scope)) ?? []);
+  return lack === undefined ? undefined : refusal("forbidden", `This needs ${lack}.`);
+}
+
+/** Nobody hands out more than they hold. `Admin.Roles.Edit` counts as holding every operator scope. */
+export function requireMayGrant(principal: Principal, { role, scopes = [] }: Requirement): void {
+  const grantsOperatorScopes = holdsScope(principal, "Admin.Roles.Edit");
+  const mayGrant = (scope: string): boolean =>
+    holdsScope(principal, scope) || (grantsOperatorScopes && !isBuiltInScope(scope));
+  const lack = describeLack(
+    principal,
+    role,
+    scopes.filter((scope) => !mayGrant(scope)),
+  );
+  if (lack) fail("forbidden", `You cannot grant or manage what you do not hold: you lack ${lack}.`);
+}
+
+/** What `/keyward/whoami`, verify and the middleware show of a principal. */
+export function describePrincipal({ keyId, role, scopes, ownerId, organizationId }: Principal) {
+  return { keyId, role, scopes, ownerId, organizationId };
+}

@@ -1,0 +1,81 @@
+// Stands between the Worker and its real storage, to count calls and to make them fail or hang.
+
+export const never = () => new Promise(() => {});
+
+export class StorageTap {
+  /** Each call as { kind: "D1" | "KV" | "DO" | "FEED", operation, statements? }. */
+  calls = [];
+  rowsWritten = 0;
+  rowsRead = 0;
+  /** Called as (call, proceed); what it returns is what the Worker gets. */
+  intercept = (_call, proceed) => proceed();
+
+  count(kind) {
+    return this.calls.filter((call) => call.kind === kind).length;
+  }
+
+  clear() {
+    this.calls = [];
+    this.rowsWritten = 0;
+    this.rowsRead = 0;
+  }
+
+  break(kind, fault = () => Promise.reject(new Error(`${kind} is down`))) {
+    this.intercept = (call, proceed) => (call.kind === kind ? fault(proceed, call) : proceed());
+  }
+
+  mend() {
+    this.intercept = (_call, proceed) => proceed();
+  }
+
+  wrap({ KEYWARD_DB, KEYWARD_KV, KEYWARD_LIMITER, KEYWARD_FEED }) {
+    return {
+      KEYWARD_DB: this.#database(KEYWARD_DB),
+      KEYWARD_KV: this.#methods("KV", KEYWARD_KV),
+      KEYWARD_LIMITER: { getByName: (name) => this.#methods("DO", KEYWARD_LIMITER.getByName(name), name) },
+      KEYWARD_FEED: { getByName: (name) => this.#methods("FEED", KEYWARD_FEED.getByName(name), name) },
+    };
+  }
+
+  async #through(call, proceed) {
+    this.calls.push(call);
+    return this.intercept(call, proceed);
+  }
+
+  #methods(kind, target, subject) {
+    const method =
+      (operation) =>
+      (...values) =>
+        this.#through({ kind, operation, subject }, async () => target[operation](...values));
+    return new Proxy({}, { get: (_, operation) => method(operation) });
+  }
+
+  #database(database) {
+    const measured = (result) => {
+      for (const { meta } of [result].flat().filter((part) => part?.meta)) {
+        this.rowsWritten += meta.rows_written;
+        this.rowsRead += meta.rows_read;
+      }
+      return result;
+    };
+    const send = (operation, statements, proceed) =>
+      this.#through({ kind: "D1", operation, statements }, async () => measured(await proceed()));
+    const statement = (sql, values) => {
+      const real = () => database.prepare(sql).bind(...values);
+      const run = (operation) => () => send(operation, [{ sql, values }], () => real()[operation]());
+      return {
+        sql,
+        values,
+        real,
+        bind: (...bound) => statement(sql, bound),
+        run: run("run"),
+        all: run("all"),
+        raw: run("raw"),
+      };
+    };
+    return {
+      prepare: (sql) => statement(sql, []),
+      batch: (statements) => send("batch", statements, () => database.batch(statements.map(({ real }) => real()))),
+    };
+  }
+}
