@@ -1,0 +1,263 @@
+import { describe, expect, it } from "vitest";
+import { BUILT_IN_SCOPES } from "../../src/base/access.ts";
+import { outcomes, times } from "../support.ts";
+import { startKeyward } from "./support/keyward.ts";
+
+const KEYS = "/admin/api-keys";
+const KEY_SCOPES = BUILT_IN_SCOPES.filter((scope) => scope.startsWith("Admin.ApiKeys"));
+
+async function adminWith(keyward, scopes, fields) {
+  const record = await keyward.createKey({ role: "Administrator", scopes, ...fields });
+  return { ...keyward.as(record.key), ...record };
+}
+
+const profile = (keyward, fields) => keyward.succeed("post", "/profiles", { name: "Pat", ...fields });
+const imported = (fields) => ({ keys: [{ hash: "a".repeat(64), scheme: "sha256", ...fields }] });
+
+describe("scopes", () => {
+  it("join the catalogue, which Administrator always holds whole", async () => {
+    const keyward = startKeyward();
+    await keyward.succeed("put", "/admin/roles/curator", { scopes: ["orders.write"] });
+    await keyward.createKey({ scopes: ["orders.read"] });
+    expect((await keyward.succeed("get", "/admin/roles")).items).toEqual([
+      { role: "Administrator", scopes: [...BUILT_IN_SCOPES, "orders.read", "orders.write"] },
+      { role: "Curator", scopes: ["orders.write"] },
+      { role: "Consumer", scopes: [] },
+    ]);
+    expect((await keyward.admin.put("/admin/roles/Administrator", { scopes: [] })).status).toBe(409);
+  });
+
+  it("default to what the caller, the role and the owner all hold", async () => {
+    const keyward = startKeyward();
+    await keyward.succeed("put", "/admin/roles/Curator", { scopes: ["a", "b", "orders.write"] });
+    const owner = await profile(keyward, { role: "Curator", grants: ["extra"], denies: ["orders.write"] });
+    expect(owner.effectiveScopes).toEqual(["a", "b", "extra"]);
+    const fields = { name: "Snapshot", role: "Curator", ownerId: owner.id, scopes: [] };
+    expect((await keyward.createKey(fields)).scopes).toEqual(["a", "b"]);
+    const narrow = await adminWith(keyward, ["Admin.ApiKeys.Create", "Admin.Users.Edit", "b", "extra"]);
+    expect((await narrow.post(KEYS, fields)).body.scopes).toEqual(["b"]);
+  });
+
+  it("do not follow the role or the owner afterwards, though a key stops with its owner", async () => {
+    const keyward = startKeyward();
+    const owner = await profile(keyward);
+    const keys = [
+      await keyward.createKey({ ownerId: owner.id }),
+      await keyward.createKey({ ownerId: owner.id, role: "Curator", scopes: ["a"] }),
+    ];
+    const identities = () =>
+      Promise.all(keys.map(async ({ key }) => (await keyward.as(key).get("/keyward/whoami")).body));
+    const before = await identities();
+    expect(before).toMatchObject([
+      { role: "Consumer", scopes: [], ownerId: owner.id },
+      { role: "Curator", scopes: ["a"] },
+    ]);
+
+    await keyward.succeed("put", "/admin/roles/Consumer", { scopes: ["new"] });
+    for (const patch of [{ role: "Administrator" }, { role: "Consumer", denies: ["a"] }]) {
+      await keyward.succeed("patch", `/profiles/${owner.id}`, patch);
+      expect(await identities()).toEqual(before);
+    }
+    await keyward.succeed("patch", `/profiles/${owner.id}`, { status: "inactive" });
+    expect((await identities()).map(({ code }) => code)).toEqual(["inactive_owner", "inactive_owner"]);
+    await keyward.succeed("patch", `/profiles/${owner.id}`, { status: "active" });
+    expect(await identities()).toEqual(before);
+  });
+});
+
+describe("nobody hands out more than they hold", () => {
+  async function expectForbidden(keyward, attempts) {
+    const changes = async () => (await keyward.succeed("get", "/admin/audit")).total;
+    const before = await changes();
+    for (const [label, attempt] of Object.entries(attempts))
+      expect((await attempt()).outcome, label).toBe("403 forbidden");
+    expect(await changes()).toBe(before);
+  }
+
+  it("through keys", async () => {
+    const keyward = startKeyward();
+    const weak = await adminWith(keyward, [...KEY_SCOPES, "a"]);
+    const [strong, small, other] = [
+      await keyward.createKey({ scopes: ["b"] }),
+      await keyward.createKey({ scopes: ["a"] }),
+      await profile(keyward),
+    ];
+    await expectForbidden(keyward, {
+      "create with our scope": () => weak.post(KEYS, { name: "xx", scopes: ["Admin.Roles.Edit"] }),
+      "create with a known scope": () => weak.post(KEYS, { name: "xx", scopes: ["b"] }),
+      "create with a new scope": () => weak.post(KEYS, { name: "xx", scopes: ["new"] }),
+      "create for another owner": () => weak.post(KEYS, { name: "xx", ownerId: other.id }),
+      "widen itself": () => weak.patch(`${KEYS}/${weak.id}`, { scopes: [...weak.scopes, "b"] }),
+      "widen another": () => weak.patch(`${KEYS}/${small.id}`, { scopes: ["b"] }),
+      "give a key away": () => weak.patch(`${KEYS}/${small.id}`, { ownerId: other.id }),
+      "edit a stronger key": () => weak.patch(`${KEYS}/${strong.id}`, { scopes: [] }),
+      "rotate a stronger key": () => weak.post(`${KEYS}/${strong.id}/rotate`),
+      "import a stronger key": () => weak.post(`${KEYS}/import`, imported({ scopes: ["b"] })),
+    });
+    const short = await weak.post("/api-keys", { is_admin: true });
+    expect((await keyward.as(short.body.key).get("/keyward/whoami")).body.scopes).toEqual(weak.scopes);
+    expect((await weak.post(`${KEYS}/${small.id}/rotate`)).status).toBe(200);
+  });
+
+  it("through profiles and externalId", async () => {
+    const keyward = startKeyward();
+    const weak = await adminWith(keyward, ["Admin.Users.Edit", "a"]);
+    await keyward.succeed("put", "/admin/roles/Curator", { scopes: ["b"] });
+    const [plain, denied, strong] = [
+      await profile(keyward),
+      await profile(keyward, { role: "Curator", denies: ["b"] }),
+      await profile(keyward, { grants: ["b"] }),
+    ];
+    await expectForbidden(keyward, {
+      "create an Administrator": () => weak.post("/profiles", { name: "x", role: "Administrator", externalId: "me" }),
+      "create with a grant": () => weak.post("/profiles", { name: "x", grants: ["b"] }),
+      "hide a grant behind a deny": () => weak.post("/profiles", { name: "x", grants: ["c"], denies: ["c"] }),
+      "promote into a stronger role": () => weak.patch(`/profiles/${plain.id}`, { role: "Curator" }),
+      "lift a deny": () => weak.patch(`/profiles/${denied.id}`, { denies: [] }),
+      "take over the Owner": () => weak.patch("/profiles/owner", { externalId: "me" }),
+      "take over a stronger profile": () => weak.patch(`/profiles/${strong.id}`, { externalId: "me" }),
+      "delete a stronger profile": () => weak.delete(`/profiles/${strong.id}`),
+    });
+    expect((await weak.patch(`/profiles/${plain.id}`, { grants: ["a"], externalId: "me" })).status).toBe(200);
+  });
+
+  it("through roles, where Admin.Roles.Edit covers the operator's scopes only", async () => {
+    const keyward = startKeyward();
+    const weak = await adminWith(keyward, ["Admin.Roles.Edit"]);
+    await keyward.succeed("put", "/admin/roles/Curator", { scopes: ["Keys.Verify"] });
+    await expectForbidden(keyward, {
+      "grant our scope": () => weak.put("/admin/roles/Consumer", { scopes: ["Admin.Settings.Edit"] }),
+      "edit a stronger role": () => weak.put("/admin/roles/Curator", { scopes: [] }),
+    });
+    expect((await weak.put("/admin/roles/Consumer", { scopes: ["anything.new"] })).status).toBe(200);
+  });
+
+  it.each([
+    ["expiresAt", "2090-01-01", ["2091-01-01", null], "2089-01-01"],
+    ["allowedIps", ["203.0.113.0/24"], [["203.0.112.0/23"], ["203.0.113.7", "192.0.2.1"], []], ["203.0.113.7"]],
+    [
+      "rateLimit",
+      { limit: 100, windowSeconds: 60 },
+      [{ limit: 101, windowSeconds: 60 }, { limit: 2, windowSeconds: 1 }, null],
+      { limit: 50, windowSeconds: 30 },
+    ],
+    [
+      "quota",
+      { limit: 100, period: "month" },
+      [{ limit: 101, period: "month" }, { limit: 100, period: "day" }, null],
+      { limit: 100, period: "total" },
+    ],
+  ])("by shedding its own %s", async (field, own, looserValues, tighter) => {
+    const keyward = startKeyward();
+    const bound = await adminWith(keyward, [...BUILT_IN_SCOPES], { [field]: own });
+    const [free, consumer] = [await adminWith(keyward, KEY_SCOPES), await keyward.createKey()];
+    for (const looser of looserValues) {
+      await expectForbidden(keyward, {
+        itself: () => bound.patch(`${KEYS}/${bound.id}`, { [field]: looser }),
+        create: () => bound.post(KEYS, { name: "xx", role: "Administrator", [field]: looser }),
+        import: () => bound.post(`${KEYS}/import`, imported({ role: "Administrator", [field]: looser })),
+      });
+    }
+    await expectForbidden(keyward, {
+      "short form": () => bound.post("/api-keys", { is_admin: true }),
+      promote: () => bound.patch(`${KEYS}/${consumer.id}`, { role: "Administrator" }),
+      rotate: () => bound.post(`${KEYS}/${free.id}/rotate`),
+      "become a JWT": () => bound.patch("/profiles/owner", { externalId: "me" }),
+    });
+    expect((await bound.post(KEYS, { name: "xx", role: "Administrator", [field]: tighter })).status).toBe(201);
+    expect((await bound.post(KEYS, { name: "A Consumer may be looser" })).status).toBe(201);
+    expect((await bound.patch(`${KEYS}/${free.id}`, { enabled: false })).status).toBe(200);
+    expect((await bound.patch(`${KEYS}/${free.id}`, { enabled: true })).status).toBe(403);
+  });
+});
+
+describe("profiles", () => {
+  it("keep the Owner, and the last active Administrator", async () => {
+    const { admin, succeed } = startKeyward();
+    expect((await succeed("get", "/profiles")).items).toMatchObject([
+      { id: "owner", role: "Administrator", status: "active" },
+    ]);
+    expect((await admin.delete("/profiles/owner")).status).toBe(409);
+    for (const patch of [{ role: "Curator" }, { status: "inactive" }])
+      expect((await admin.patch("/profiles/owner", patch)).status).toBe(409);
+  });
+
+  it("cannot lose the last two Administrators to two calls at once", async () => {
+    const [first, second] = [startKeyward(), startKeyward()];
+    const other = await profile(first, { role: "Administrator" });
+    const replies = await Promise.all([
+      first.admin.patch("/profiles/owner", { status: "inactive" }),
+      second.admin.delete(`/profiles/${other.id}`),
+    ]);
+    expect(replies.filter(({ status }) => status === 409)).toHaveLength(1);
+    const { items } = await first.succeed("get", "/profiles");
+    expect(items.filter(({ role, status }) => role === "Administrator" && status === "active")).toHaveLength(1);
+  });
+
+  it("go only once their keys are revoked, which keep the name", async () => {
+    const keyward = startKeyward();
+    const { id } = await profile(keyward);
+    const key = await keyward.createKey({ ownerId: id });
+    expect((await keyward.admin.delete(`/profiles/${id}`)).status).toBe(409);
+    await keyward.succeed("delete", `${KEYS}/${key.id}`);
+    await keyward.succeed("delete", `/profiles/${id}`);
+    expect(await keyward.succeed("get", `${KEYS}/${key.id}`)).toMatchObject({ ownerId: id, ownerName: "Pat" });
+    expect(await keyward.whoami(key.key)).toBe("401 revoked_key");
+  });
+
+  it("do not share an externalId", async () => {
+    const { admin } = startKeyward();
+    expect(outcomes(await times(2, () => admin.post("/profiles", { name: "Pat", externalId: "same" })))).toEqual({
+      201: 1,
+      "409 conflict": 1,
+    });
+  });
+});
+
+describe("organizations", () => {
+  const organization = (keyward, name) => keyward.succeed("post", "/admin/organizations", { name });
+
+  it("confine their own admin keys", async () => {
+    const keyward = startKeyward();
+    const [ours, theirs] = [await organization(keyward, "Ours"), await organization(keyward, "Theirs")];
+    const admin = await adminWith(keyward, [...BUILT_IN_SCOPES], { organizationId: ours.id });
+    const outsiders = [await keyward.createKey({ organizationId: theirs.id }), await keyward.createKey()];
+
+    const made = (await admin.post(KEYS, { name: "Inside" })).body;
+    expect(made).toMatchObject({ organizationId: ours.id, organizationName: "Ours" });
+    expect((await admin.get(KEYS)).body.total).toBe(2);
+    expect((await admin.get("/admin/organizations")).body.items).toEqual([ours]);
+    for (const { id, key, organizationId } of outsiders) {
+      const path = `${KEYS}/${id}`;
+      const replies = [
+        admin.get(path),
+        admin.get(`${path}/usage`),
+        admin.patch(path, {}),
+        admin.post(`${path}/rotate`),
+        admin.delete(path),
+        admin.post(`${KEYS}/revoke`, { key }),
+      ];
+      expect(outcomes(await Promise.all(replies))).toEqual({ "404 not_found": 6 });
+      expect((await admin.post(KEYS, { name: "Outside", organizationId })).status).toBe(403);
+      expect((await admin.patch(`${KEYS}/${admin.id}`, { organizationId })).status).toBe(403);
+    }
+    expect((await admin.delete(`/admin/organizations/${theirs.id}`)).status).toBe(404);
+    expect((await admin.delete(`${KEYS}?confirm=all`)).body).toEqual({ revoked: 2 });
+    for (const { key } of outsiders) expect(await keyward.whoami(key)).toBe("200");
+  });
+
+  it("take their keys with them, which stay refused as revoked with no strike", async () => {
+    const keyward = startKeyward();
+    const { id } = await organization(keyward, "Acme");
+    const [inside, outside] = [await keyward.createKey({ organizationId: id }), await keyward.createKey()];
+    await keyward.succeed("patch", `/admin/organizations/${id}`, { name: "Acme Ltd" });
+    expect((await keyward.succeed("get", `${KEYS}?organizationId=${id}`)).items).toMatchObject([
+      { organizationName: "Acme Ltd" },
+    ]);
+    expect(await keyward.whoami(inside.key)).toBe("200");
+    await keyward.succeed("delete", `/admin/organizations/${id}`);
+    expect((await keyward.admin.get(`${KEYS}/${inside.id}`)).status).toBe(404);
+    for (let use = 0; use < 6; use++) expect(await keyward.whoami(inside.key)).toBe("401 revoked_key");
+    expect(await keyward.whoami(outside.key)).toBe("200");
+  });
+});
