@@ -1,0 +1,66 @@
+import { type Listing, listing } from "./listing.ts";
+import type { ClientOptions } from "./options.ts";
+import * as resources from "./resources.ts";
+import { createTransport, segment } from "./transport.ts";
+import type * as Api from "./types.ts";
+
+export { type ErrorCode, KeywardError } from "./error.ts";
+export type { Listing, Page, PageOptions } from "./listing.ts";
+export type { ClientOptions } from "./options.ts";
+export type * from "./types.ts";
+
+export interface KeywardClient {
+  keys: resources.Keys;
+  profiles: resources.Collection<Api.Profile, Api.NewProfile, Api.ProfilePatch>;
+  organizations: resources.Collection<Api.Organization, { name: string }, { name?: string }>;
+  roles: { list(): Listing<Api.RoleScopes>; set(role: Api.Role, scopes: string[]): Promise<Api.RoleScopes> };
+  ipRules: resources.IpRules;
+  bans: resources.Bans;
+  policy: resources.Policies;
+  providerConfigs: resources.ProviderConfigs;
+  /** Newest first. */
+  audit(filter?: Api.AuditFilter): Listing<Api.AuditEntry>;
+  securitySummary(options?: { hours?: number }): Promise<Api.SecuritySummary>;
+  /** An address for `new WebSocket()` that opens the live feed once, within five minutes. */
+  eventsUrl(): Promise<string>;
+  mintEphemeralKey(): Promise<Api.EphemeralKey>;
+  whoami(): Promise<Api.Whoami>;
+  /** Judges a client's key. A refused key is a result with `valid: false`, not an error. Needs `Keys.Verify`. */
+  verify(request: Api.VerifyRequest): Promise<Api.VerifyResult>;
+}
+
+/**
+ * A client of Keyward's admin API. A call that fails throws a KeywardError.
+ *
+ * @example
+ * const keyward = createClient({ url: "https://keyward.example.com", apiKey });
+ * const { key } = await keyward.keys.create({ name: "Mobile app" });
+ * for await (const { name } of keyward.keys.list({ status: "active" })) console.log(name);
+ */
+export function createClient(options: ClientOptions): KeywardClient {
+  const transport = createTransport(options);
+  const { send, baseUrl } = transport;
+  const mintEphemeralKey = (): Promise<Api.EphemeralKey> => send("POST", "/api/admin/auth/ephemeral-master-key");
+  return {
+    keys: resources.keys(transport),
+    profiles: resources.collection(transport, "/profiles"),
+    organizations: resources.collection(transport, "/admin/organizations"),
+    roles: {
+      list: () => listing(transport, "/admin/roles"),
+      set: async (role, scopes) => send("PUT", `/admin/roles/${segment(role)}`, { body: { scopes } }),
+    },
+    ipRules: resources.ipRules(transport),
+    bans: resources.bans(transport),
+    policy: resources.policy(transport),
+    providerConfigs: resources.providerConfigs(transport),
+    audit: (filter) => listing(transport, "/admin/audit", filter),
+    securitySummary: (query) => send("GET", "/admin/security/summary", { query }),
+    async eventsUrl() {
+      const { ephemeralMasterKey } = await mintEphemeralKey();
+      return `${baseUrl.replace(/^http/, "ws")}/admin/events?access_token=${ephemeralMasterKey}`;
+    },
+    mintEphemeralKey,
+    whoami: () => send("GET", "/keyward/whoami"),
+    verify: (body) => send("POST", "/keyward/verify", { body }),
+  };
+}

@@ -1,0 +1,44 @@
+// Imported for its type only. The compiler spells an inferred type out in the .d.ts, so the client takes
+// its replies from the Worker's schemas and still publishes types that need neither zod nor the Workers runtime.
+import type { z } from "zod";
+import type { whoamiRecord } from "../api/credentials.ts";
+import type { verifyResult } from "../api/verify.ts";
+import type { auditRecord } from "../audit/log.ts";
+import type { summaryRecord } from "../audit/summary.ts";
+import type { ephemeralKeyRecord } from "../ephemeral/grants.ts";
+import type { organizationRecord } from "../identity/organizations.ts";
+import type { profileRecord } from "../identity/profiles.ts";
+import type { roleRecord } from "../identity/roles.ts";
+import type { importResult, keyImport } from "../keys/import.ts";
+import type { keyQuery } from "../keys/list.ts";
+import type { keyRecord } from "../keys/record.ts";
+import type { usageRecord } from "../keys/usage.ts";
+import type { banRecord, banStatus } from "../limits/bans.ts";
+import type { addressCheck, ipRuleRecord } from "../network/ip-rules.ts";
+import type { policyDocument } from "../policy/document.ts";
+import type { providerConfigRecord, reencryption } from "../secrets/provider-configs.ts";
+
+declare function outputsOf<Schemas>(): { [Name in keyof Schemas]: z.output<Schemas[Name]> };
+
+export const shapes = outputsOf<{
+  addressCheck: typeof addressCheck;
+  auditEntry: typeof auditRecord;
+  ban: typeof banRecord;
+  banStatus: typeof banStatus;
+  ephemeralKey: typeof ephemeralKeyRecord;
+  importResult: typeof importResult;
+  ipRule: typeof ipRuleRecord;
+  key: typeof keyRecord;
+  keyImport: typeof keyImport;
+  keyQuery: typeof keyQuery;
+  organization: typeof organizationRecord;
+  policy: typeof policyDocument;
+  profile: typeof profileRecord;
+  providerConfig: typeof providerConfigRecord;
+  reencryption: typeof reencryption;
+  roleScopes: typeof roleRecord;
+  summary: typeof summaryRecord;
+  usage: typeof usageRecord;
+  verifyResult: typeof verifyResult;
+  whoami: typeof whoamiRecord;
+}>();
