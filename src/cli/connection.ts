@@ -1,0 +1,35 @@
+import { type Command, Option } from "commander";
+import { createClient, type KeywardClient } from "../client/index.ts";
+import { InputError } from "./failure.ts";
+import { note, show } from "./output.ts";
+
+/** Long enough to wait out a rate limit with a window of some minutes. */
+const MAX_WAIT_SECONDS = 600;
+
+export function addConnectionOptions(program: Command): void {
+  program
+    .addOption(new Option("--url <url>", "where Keyward answers").env("KEYWARD_URL"))
+    .addOption(new Option("--api-key <key>", "an Administrator key").env("KEYWARD_API_KEY"))
+    .addOption(new Option("--api_key <key>").hideHelp())
+    .addOption(new Option("--key-header <name>", "if API_KEY_HEADER is not X-API-Key").env("KEYWARD_KEY_HEADER"))
+    .option("--allow-http", "send the key over plain HTTP to another machine");
+}
+
+export function clientFor(command: Command): KeywardClient {
+  const { url, api_key, apiKey, keyHeader, allowHttp } = command.optsWithGlobals();
+  if (!url) throw new InputError("Say where Keyward answers, with --url or KEYWARD_URL.");
+  if (!api_key && !apiKey) throw new InputError("Give a key, with --api-key or KEYWARD_API_KEY.");
+  return createClient({
+    url: url.trim(),
+    apiKey: api_key || apiKey,
+    keyHeader: keyHeader || undefined,
+    allowHttp,
+    maxWaitSeconds: MAX_WAIT_SECONDS,
+    onWait: (seconds, { code }) => note(`Waiting ${seconds} s (${code}).`),
+  });
+}
+
+export function addWhoamiCommand(program: Command): void {
+  const whoami = program.command("whoami").description("show the role and scopes of the key in use");
+  whoami.action(async () => show(whoami, await clientFor(whoami).whoami()));
+}

@@ -1,0 +1,122 @@
+import { appendFileSync, existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { join, resolve } from "node:path";
+import type { Command } from "commander";
+import { InputError, Stopped } from "./failure.ts";
+import { printable, show } from "./output.ts";
+import { keywardSourceIn, type Manifest, manifestIn, ownFile, ownManifest, sourceFor } from "./package.ts";
+import { freshSecrets, PRODUCTION_SECRETS, type Secrets, writeProductionSecrets, writeSecretFile } from "./secrets.ts";
+
+const SHORTEST_SALT = 16;
+const ENTRY = 'export * from "keyward";\nexport { default } from "keyward";\n';
+const IGNORED = ["node_modules/", ".wrangler/", ".dev.vars"];
+
+const INSTALL_IF_NEEDED = "npm ls --silent || npm install --no-audit --no-fund --loglevel=error";
+const SCRIPTS = {
+  prestart: INSTALL_IF_NEEDED,
+  start: "wrangler dev --ip 127.0.0.1",
+  predeploy: INSTALL_IF_NEEDED,
+  deploy: "keyward deploy",
+};
+
+/** Wrangler would prefer a JSON configuration to ours. */
+const MUST_BE_ABSENT = [
+  "wrangler.toml",
+  "wrangler.json",
+  "wrangler.jsonc",
+  "src/index.ts",
+  ".dev.vars",
+  PRODUCTION_SECRETS,
+];
+
+function requireRoom(project: string, manifest: Manifest | undefined): void {
+  const inTheWay = [
+    ...MUST_BE_ABSENT.filter((name) => existsSync(join(project, name))),
+    ...Object.keys(SCRIPTS).flatMap((name) => (manifest?.scripts?.[name] ? `the "${name}" script` : [])),
+  ];
+  if (inTheWay.length === 0) return;
+  throw new Stopped(
+    `Nothing was written. Already here: ${inTheWay.join(", ")}. Name a new folder: keyward init gateway`,
+  );
+}
+
+/** Adds to what is there, and changes none of it. */
+function completedManifest(project: string, found: Manifest = { name: "keyward-deployment", private: true }): Manifest {
+  const own = ownManifest();
+  // Wrangler needs Node 22 or later. The `node` package puts such a one on every npm script's path.
+  const tools = Object.entries(own.devDependencies ?? {}).filter(
+    ([name]) => ["node", "wrangler"].includes(name) && !found.dependencies?.[name],
+  );
+  return {
+    ...found,
+    scripts: { ...found.scripts, ...SCRIPTS },
+    dependencies: { ...found.dependencies, ...(!keywardSourceIn(found) && { keyward: sourceFor(project) }) },
+    devDependencies: { ...Object.fromEntries(tools), ...found.devDependencies },
+    allowScripts: { ...own.allowScripts, ...found.allowScripts },
+  };
+}
+
+function developmentSettings(secrets: Secrets): string {
+  const setting = ([name, value]: [string, string]): string => {
+    // The format has no escapes, and expands \n between double quotes.
+    const quote = /^[\w-]+$/.test(value) ? "" : ["'", "`"].find((mark) => !value.includes(mark));
+    if (quote === undefined) throw new InputError("A salt with both ' and ` cannot be written to .dev.vars.");
+    return `${name}=${quote}${value}${quote}`;
+  };
+  return `# For \`npm start\` only. Production never sees this file.
+ENVIRONMENT=development
+# Off, so that a call with no key is refused here as it would be in production.
+LOCALHOST_BYPASS=false
+${Object.entries(secrets).map(setting).join("\n")}
+# The API to guard:
+# UPSTREAM_URL=http://127.0.0.1:3000
+`;
+}
+
+function ignoreLocalFiles(project: string): void {
+  const path = join(project, ".gitignore");
+  const before = existsSync(path) ? readFileSync(path, "utf8") : "";
+  const missing = IGNORED.filter((pattern) => !before.split(/\r?\n/).includes(pattern));
+  appendFileSync(path, (/(^|\n)$/.test(before) ? "" : "\n") + missing.map((pattern) => `${pattern}\n`).join(""));
+}
+
+function init(folder: string, options: { salt?: string }, command: Command): void {
+  const salt = options.salt?.trim();
+  if (salt !== undefined && (salt.length < SHORTEST_SALT || /\p{Cc}/u.test(salt))) {
+    throw new InputError(`The salt must be one line of at least ${SHORTEST_SALT} characters.`);
+  }
+  const project = resolve(folder);
+  const found = manifestIn(project);
+  requireRoom(project, found);
+  const development = freshSecrets(salt);
+  const settings = developmentSettings(development);
+  const manifest = completedManifest(project, found);
+  const wranglerToml = ownFile("wrangler.toml").replace(/^migrations_dir = "/m, "$&node_modules/keyward/");
+
+  mkdirSync(join(project, "src"), { recursive: true });
+  ignoreLocalFiles(project);
+  writeFileSync(join(project, "wrangler.toml"), wranglerToml, { flag: "wx" });
+  writeFileSync(join(project, "src/index.ts"), ENTRY, { flag: "wx" });
+  writeSecretFile(join(project, ".dev.vars"), settings);
+  writeProductionSecrets(project, freshSecrets(salt));
+  writeFileSync(join(project, "package.json"), `${JSON.stringify(manifest, null, 2)}\n`);
+
+  const guide = `Wrote a Keyward project in ${printable(project)}. There:
+
+  npm start        runs it at http://127.0.0.1:8787, with the settings in .dev.vars
+  npm run deploy   deploys it, with the secrets in ${PRODUCTION_SECRETS}
+
+Once it runs, issue a key:
+
+  export KEYWARD_URL=http://127.0.0.1:8787 KEYWARD_API_KEY=${development.MASTER_KEY}
+  npx keyward keys create "First key"`;
+  show(command, { project, developmentKey: development.MASTER_KEY, productionSecrets: PRODUCTION_SECRETS }, guide);
+}
+
+export function addInitCommand(program: Command): void {
+  program
+    .command("init")
+    .description("write a deployable project with fresh secrets; overwrites nothing")
+    .argument("[folder]", "where to write it", ".")
+    .option("--salt <text>", "an old system's salt, so that its salted hashes can be imported")
+    .action(init);
+}

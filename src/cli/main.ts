@@ -1,0 +1,46 @@
+#!/usr/bin/env node
+import { Command } from "commander";
+import { addBanCommands } from "./bans.ts";
+import { addConnectionOptions, addWhoamiCommand } from "./connection.ts";
+import { addDeployCommand } from "./deploy.ts";
+import { EXIT_CODES_HELP, reportFailure } from "./failure.ts";
+import { addHashCommand } from "./hash.ts";
+import { addInitCommand } from "./init.ts";
+import { addIpRuleCommands } from "./ip-rules.ts";
+import { addKeyCommands } from "./keys.ts";
+import { ownManifest } from "./package.ts";
+import { addPolicyCommands } from "./policy.ts";
+
+// As in `keyward keys list | head`.
+process.stdout.on("error", (error: NodeJS.ErrnoException) => {
+  if (error.code !== "EPIPE") throw error;
+  process.exit();
+});
+
+const program = new Command("keyward")
+  .description("API keys and a security perimeter for any HTTP API, on Cloudflare Workers.")
+  .version(String(ownManifest().version))
+  .option("--json", "print JSON, for scripts")
+  .option("-y, --yes", "do not ask for confirmation")
+  .configureHelp({ showGlobalOptions: true })
+  // A mistyped option or a stray argument may be a key.
+  .configureOutput({ outputError: (message, write) => write(message.replace(/=[^']*|[\w-]{24,}/g, "…")) })
+  .showHelpAfterError("Add --help to see how the command is used.")
+  .addHelpText("after", EXIT_CODES_HELP)
+  .exitOverride();
+
+addConnectionOptions(program);
+addInitCommand(program);
+addDeployCommand(program);
+addHashCommand(program);
+addWhoamiCommand(program);
+addKeyCommands(program);
+addBanCommands(program);
+addIpRuleCommands(program);
+addPolicyCommands(program);
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  process.exitCode = reportFailure(error, Boolean(program.opts().json));
+}

@@ -1,0 +1,25 @@
+import { randomBytes } from "node:crypto";
+import { mkdirSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+
+export const PRODUCTION_SECRETS = ".secrets/production.json";
+
+export type Secrets = Record<"ENCRYPTION_SALT" | "MASTER_KEY" | "SECRETS_KEY", string>;
+
+export function freshSecrets(salt?: string): Secrets {
+  const secret = (): string => randomBytes(32).toString("hex");
+  return { ENCRYPTION_SALT: salt ?? secret(), MASTER_KEY: secret(), SECRETS_KEY: secret() };
+}
+
+/** For its owner's eyes only. Fails rather than replace a file. */
+export function writeSecretFile(path: string, text: string): void {
+  mkdirSync(dirname(path), { recursive: true });
+  writeFileSync(path, text, { flag: "wx", mode: 0o600 });
+}
+
+export function writeProductionSecrets(project: string, secrets: Secrets): void {
+  const path = join(project, PRODUCTION_SECRETS);
+  writeSecretFile(path, `${JSON.stringify(secrets, null, 2)}\n`);
+  // The folder hides itself, whatever the project's own .gitignore says.
+  writeFileSync(join(dirname(path), ".gitignore"), "\n*\n", { flag: "a" });
+}
