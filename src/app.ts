@@ -8,6 +8,7 @@ import { mountBans, mountIpRules, mountMonitoring } from "./api/security.ts";
 import { mountPolicy, mountProviderConfigs } from "./api/settings.ts";
 import { mountSystem } from "./api/system.ts";
 import { mountVerify } from "./api/verify.ts";
+import { mountConsole } from "./console/mount.ts";
 import { refusal } from "./errors.ts";
 import { hasUpstream, proxy } from "./gateway/gateway.ts";
 import { ANY_CREDENTIAL } from "./guard/access.ts";
@@ -27,6 +28,7 @@ export const app: Api = new OpenAPIHono({ strict: false });
 
 mountSystem(app);
 mountCredentials(app);
+mountConsole(app);
 mountKeys(app);
 mountProfiles(app);
 mountRoles(app);

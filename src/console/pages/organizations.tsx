@@ -1,0 +1,124 @@
+import { parseInput } from "../../errors.ts";
+import { administrator } from "../../guard/access.ts";
+import {
+  createOrganization,
+  deleteOrganization,
+  getOrganization,
+  listOrganizations,
+  newOrganization,
+  type OrganizationRecord,
+  updateOrganization,
+} from "../../identity/organizations.ts";
+import type { App } from "../gate.tsx";
+import { formPage, route } from "../routes.ts";
+import { Input } from "../ui/fields.tsx";
+import { FormScreen } from "../ui/forms.tsx";
+import { Page } from "../ui/page.tsx";
+import { Card, Empty, LinkButton, Time } from "../ui/parts.tsx";
+import { controlsAt, rowControls } from "../ui/row-controls.tsx";
+import { type Column, PagedTable, pageAsked } from "../ui/table.tsx";
+import type { Form } from "../web/form.ts";
+import { done } from "../web/notices.ts";
+import { href } from "../web/paths.ts";
+import type { Visit } from "../web/visit.ts";
+
+const LIST = "/organizations";
+const edit = administrator("Admin.Organizations.Edit");
+
+async function organizationsPage(visit: Visit) {
+  const page = await listOrganizations(visit.runtime, visit.caller, pageAsked(visit));
+  const keysOf = (id: string) => (visit.may("Admin.ApiKeys.View") ? href("/keys", { organizationId: id }) : undefined);
+  const columns: Column<OrganizationRecord>[] = [
+    {
+      label: "Name",
+      kind: "wide",
+      cell: ({ id, name }) => (
+        <a class="name" href={keysOf(id)}>
+          {name}
+        </a>
+      ),
+    },
+    { label: "Id", cell: ({ id }) => <code>{id}</code> },
+    { label: "Created", cell: ({ createdAt }) => <Time at={createdAt} as="date" /> },
+    ...rowControls<OrganizationRecord>(visit, "Admin.Organizations.Edit", ({ id, name }) =>
+      controlsAt(`${LIST}/${id}`, name),
+    ),
+  ];
+  const add = (
+    <LinkButton kind="primary" needs="Admin.Organizations.Edit" to={href(`${LIST}/new`)}>
+      Add organization
+    </LinkButton>
+  );
+  return (
+    <Page
+      title="Organizations"
+      lead="Your tenants. The upstream is told the id of each key's organization."
+      actions={add}
+    >
+      <Card>
+        <PagedTable
+          caption="Organizations"
+          page={page}
+          columns={columns}
+          empty={
+            <Empty title="No organizations yet">Add one for each tenant, then choose it when you create a key.</Empty>
+          }
+        />
+      </Card>
+    </Page>
+  );
+}
+
+function nameForm(title: string, form: Form) {
+  return (
+    <FormScreen form={form} title={title} submit="Save" back={LIST}>
+      <Input name="name" label="Name" required maxlength={256} />
+    </FormScreen>
+  );
+}
+
+export function mountOrganizations(app: App): void {
+  const inputOf = (form: Form) => parseInput(newOrganization, { name: form.text("name") });
+  const initial = ({ runtime, caller, id }: Visit) => getOrganization(runtime, caller, id);
+  const stored = { access: edit, reads: "Admin.Organizations.View", initial } as const;
+
+  route(app, "GET", LIST, administrator("Admin.Organizations.View"), organizationsPage);
+  formPage(app, {
+    path: `${LIST}/new`,
+    access: edit,
+    render: (_, form) => nameForm("Add an organization", form),
+    submit: async ({ runtime, caller }, form) => {
+      await createOrganization(runtime, caller, inputOf(form).name);
+      return done(LIST, "saved");
+    },
+  });
+  formPage(app, {
+    ...stored,
+    path: `${LIST}/:id/edit`,
+    render: (_, form) => nameForm("Rename organization", form),
+    submit: async ({ runtime, caller, id }, form) => {
+      await updateOrganization(runtime, caller, id, inputOf(form));
+      return done(LIST, "saved");
+    },
+  });
+  formPage(app, {
+    ...stored,
+    path: `${LIST}/:id/delete`,
+    render: (_, form) => (
+      <FormScreen
+        form={form}
+        title="Delete organization"
+        lead={form.shown.text("name")}
+        submit="Delete it and its keys"
+        back={LIST}
+        danger
+      >
+        <p>Every key in this organization is deleted with it and stops working at once. This cannot be undone.</p>
+      </FormScreen>
+    ),
+    submit: async ({ runtime, caller, id }) => {
+      await deleteOrganization(runtime, caller, id);
+      return done(LIST, "deleted");
+    },
+  });
+}

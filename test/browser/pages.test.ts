@@ -1,0 +1,101 @@
+// Every page, in each appearance. With SCREENSHOTS set to a folder, a picture of each is saved there.
+import { join } from "node:path";
+import axe from "axe-core";
+import { expect, test } from "vitest";
+import { deployWithUpstream, field, openBrowser, press, signIn } from "./support/browser.ts";
+import { EXPORT_FILE, fillWithSamples } from "./support/sample.ts";
+
+const APPEARANCES = {
+  light: { colorScheme: "light" },
+  dark: { colorScheme: "dark" },
+  phone: { viewport: { width: 375, height: 740 }, isMobile: true },
+};
+
+function addresses({ key, profile, organization, rule }) {
+  return {
+    keys: "keys",
+    "keys-no-match": "keys?search=nothing",
+    key: `keys/${key.id}`,
+    "key-edit": `keys/${key.id}/edit`,
+    "key-rotate": `keys/${key.id}/rotate`,
+    "key-revoke": `keys/${key.id}/revoke`,
+    "revoke-all": "keys/revoke-all",
+    security: "security",
+    "security-month": "security?hours=720",
+    ban: "security/ban",
+    "ip-rules": "ip-rules?ip=192.0.2.9",
+    "ip-rule-edit": `ip-rules/${rule.id}/edit`,
+    "ip-rule-delete": `ip-rules/${rule.id}/delete`,
+    policy: "policy?method=PUT&path=/orders/7",
+    profiles: "profiles",
+    "profile-edit": `profiles/${profile.id}/edit`,
+    "profile-delete": `profiles/${profile.id}/delete`,
+    roles: "roles",
+    "role-edit": "roles/Curator/edit",
+    organizations: "organizations",
+    "organization-edit": `organizations/${organization.id}/edit`,
+    "organization-delete": `organizations/${organization.id}/delete`,
+    "provider-configs": "provider-configs",
+    "provider-config-set": "provider-configs/set",
+    "provider-config-delete": "provider-configs/delete?provider=weather&name=token",
+    audit: "audit",
+  };
+}
+
+async function faultsOf(page) {
+  await page.evaluate(axe.source);
+  const { violations } = await page.evaluate(() => window.axe.run({ resultTypes: ["violations"] }));
+  const faults = violations.map(({ id, nodes }) => `${id} at ${nodes[0].target}`);
+  const width = await page.evaluate(() => document.documentElement.scrollWidth);
+  return width > page.viewportSize().width ? [...faults, "scrolls sideways"] : faults;
+}
+
+test.for(Object.keys(APPEARANCES))(
+  "every page passes axe and fits the screen: %s",
+  { timeout: 300_000 },
+  async (appearance) => {
+    const keyward = await deployWithUpstream({ CACHE_LEASE_MS: "0" });
+    const samples = await fillWithSamples(keyward);
+    const page = await openBrowser(keyward, APPEARANCES[appearance]);
+    const faults = [];
+    const inspect = async (name) => {
+      const folder = process.env.SCREENSHOTS;
+      if (folder)
+        await page.screenshot({ path: join(folder, `${name}-${appearance}.png`), fullPage: true, caret: "initial" });
+      faults.push(...(await faultsOf(page)).map((fault) => `${name}: ${fault}`));
+    };
+
+    await page.goto("sign-in");
+    await signIn(page, "a wrong key");
+    await inspect("sign-in");
+    await signIn(page);
+    for (const [name, address] of Object.entries(addresses(samples))) {
+      expect((await page.goto(address)).status(), name).toBe(200);
+      await inspect(name);
+    }
+
+    await page.goto("keys/new");
+    await field(page, "Name").fill("Partner webhook");
+    await field(page, "Expires").fill("2020-01-01");
+    await press(page, "Create key");
+    await inspect("key-new");
+    await field(page, "Expires").fill("");
+    await press(page, "Create key");
+    await inspect("shown-once");
+
+    await page.goto("keys/import");
+    await field(page, "Export file").setInputFiles(EXPORT_FILE);
+    await press(page, "Preview");
+    await inspect("import");
+
+    await page.goto("policy/edit");
+    const policy = field(page, "Policy, as JSON");
+    await policy.fill((await policy.inputValue()).replace("Curator", "Editor"));
+    await press(page, "Save policy");
+    await inspect("policy-edit");
+
+    await page.goto("no-such-page");
+    await inspect("not-found");
+    expect(faults).toEqual([]);
+  },
+);
