@@ -28,10 +28,10 @@ th.controls span { opacity: 0; }
 td { border-top: 1px solid var(--line); }
 td a[href]:not(:hover) { text-decoration: none; }
 td:is(.text, .wide) { white-space: normal; overflow-wrap: anywhere; }
-td.text { min-width: 7.5rem; }
 td.wide { min-width: 11rem; }
-td.text > div { width: max-content; max-width: 100%; }
+td.text > div { width: max-content; max-width: 14rem; }
 .number { text-align: right; font-variant-numeric: tabular-nums; }
+.number + :where(:not(.number)) { padding-left: 1.5rem; }
 td.controls > div { display: flex; justify-content: end; gap: 0.4rem; }
 .name { font-weight: 600; }
 .pager { display: flex; align-items: center; gap: 0.5rem; min-height: 3rem; padding: 0.5rem 1.25rem; border-top: 1px solid var(--line); color: var(--muted); }
@@ -58,9 +58,12 @@ td.controls > div { display: flex; justify-content: end; gap: 0.4rem; }
   tr { display: grid; grid-template-columns: repeat(auto-fill, minmax(5.75rem, 1fr)); gap: 0.5rem 0.75rem; padding: 0.85rem 1.25rem; }
   tr + tr { border-top: 1px solid var(--line); }
   tr > td:nth-child(n) { min-width: 0; padding: 0; border: 0; text-align: left; white-space: normal; overflow-wrap: anywhere; }
+  td.text > div { width: auto; max-width: none; }
   td time { white-space: normal; }
+  td:where(:has(code, .chips), :last-child:has(time)) { grid-column: span 2; }
   td:is(:first-child, .wide, .controls) { grid-column: 1 / -1; }
-  td:not(:first-child, .controls)::before { content: attr(data-label); color: var(--muted); font-size: 0.75rem; }
+  td:is(:not(:first-child, .controls), .ordinal)::before { content: attr(data-label); color: var(--muted); font-size: 0.75rem; }
+  td.ordinal { display: flex; align-items: baseline; gap: 0.35rem; }
   td:has(> div:empty, .details:empty) { display: none; }
   td.controls > div { justify-content: start; }
 }

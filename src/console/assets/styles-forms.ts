@@ -31,6 +31,8 @@ textarea { resize: vertical; line-height: 1.6; }
 .field > [aria-invalid] { border-color: var(--danger); outline-color: var(--danger); }
 .hint, .error { font-size: 0.8125rem; }
 .error { color: var(--danger); font-weight: 600; }
+.error::first-letter { text-transform: uppercase; }
+::file-selector-button { margin-right: 0.75rem; padding: 0.2rem 0.7rem; border: 0; border-radius: 5px; background: var(--accent-wash); color: var(--accent); font: inherit; font-weight: 600; }
 .pair { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(100%, 16rem), 1fr)); gap: 1.1rem; }
 .check { display: flex; align-items: center; gap: 0.5rem; min-height: 1.75rem; overflow-wrap: anywhere; }
 .check input { flex: none; width: 1rem; height: 1rem; margin: 0; accent-color: var(--solid); }
@@ -39,9 +41,9 @@ textarea { resize: vertical; line-height: 1.6; }
 legend { padding-inline: 0.35rem; }
 
 .filters { display: flex; flex-wrap: wrap; align-items: start; gap: 0.75rem; padding: 1rem 1.25rem; }
-.filters .field { flex: 1 1 8rem; }
+.filters .field { flex: 1 1 7rem; }
 .filters .field:has(select) { max-width: 11rem; }
-.filters .field:has([type="search"]) { flex: 2 1 14rem; }
+.filters .field:has([type="search"]) { flex: 2 1 12rem; }
 .filters label { color: var(--muted); font-size: 0.75rem; }
 .filters > .button { margin-top: 1.425rem; }
 .filters > .banner { flex-basis: 100%; }

@@ -1,7 +1,10 @@
 /** The frame: sidebar, headings and cards. */
 export const LAYOUT_STYLES = /* css */ `
 .skip:focus { position: fixed; z-index: 1; top: 0.5rem; left: 0.5rem; padding: 0.5rem 1rem; background: var(--surface); }
-.shell { display: grid; grid-template-columns: 13.5rem minmax(0, 1fr); min-height: 100vh; }
+.shell {
+  display: grid; grid-template-columns: 13.5rem minmax(0, 1fr); min-height: 100vh;
+  background: linear-gradient(var(--surface) 0 0) 0 0 / 13.5rem 100% no-repeat;
+}
 .sidebar {
   position: sticky; top: 0; display: flex; flex-direction: column; gap: 1.25rem; height: 100vh; overflow-y: auto;
   padding: 1.25rem 0.75rem 1rem; border-right: 1px solid var(--line); background: var(--surface);
@@ -37,11 +40,11 @@ main.door { max-width: 29rem; margin: 10vh auto 0; padding: 1rem; }
   min-height: 3.25rem; padding: 0.5rem 1.25rem; border-bottom: 1px solid var(--line);
 }
 
-@media (min-width: 85rem) {
+@media (min-width: 78rem) {
   .columns.four { grid-template-columns: repeat(4, 1fr); }
 }
 @media (max-width: 60rem) {
-  .shell { display: block; }
+  .shell { display: block; background: none; }
   .sidebar {
     position: static; display: grid; grid-template-columns: auto minmax(0, 1fr); gap: 0.6rem; height: auto;
     padding: 0.75rem 0.5rem 0.5rem; border-right: 0; border-bottom: 1px solid var(--line);

@@ -71,7 +71,7 @@ export function mountBans(app: App): void {
   formPage(app, {
     path: "/security/ban",
     access: edit,
-    initial: ({ runtime, query }) => ({ ...query.pick("ip"), minutes: runtime.settings.bans.durationMs / MINUTE }),
+    initial: ({ runtime }) => ({ minutes: runtime.settings.bans.durationMs / MINUTE }),
     render: (_, form) => (
       <FormScreen form={form} title="Ban an address" submit="Ban" back="/security" danger>
         <div class="pair">

@@ -29,6 +29,7 @@ function extrasOf({ stream, rateLimit, pathFields = [], inject = {} }: PolicyRul
 const COLUMNS: Column<NumberedRule>[] = [
   {
     label: "Rule",
+    kind: "ordinal",
     cell: ({ number, decides }) => (
       <>
         {number} {decides && <Badge tone="info">decides</Badge>}

@@ -3,6 +3,9 @@ import { href } from "../web/paths.ts";
 import { Muted, Time } from "./parts.tsx";
 import type { Column } from "./table.tsx";
 
+/** The details that hold a time. */
+const TIMES = ["expiresAt", "bannedUntil"];
+
 function describeValue(value: unknown): string {
   if (Array.isArray(value)) return value.join(", ");
   if (value === null) return "";
@@ -14,7 +17,8 @@ function Details({ details }: Pick<AuditRecord, "details">) {
     <ul class="details">
       {Object.entries(details).map(([name, value]) => (
         <li>
-          <Muted>{name}</Muted> {describeValue(value) || "none"}
+          <Muted>{name}</Muted>{" "}
+          {TIMES.includes(name) && typeof value === "string" ? <Time at={value} /> : describeValue(value) || "none"}
         </li>
       ))}
     </ul>

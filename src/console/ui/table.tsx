@@ -9,7 +9,7 @@ export interface Column<Row> {
   label: string;
   cell(row: Row): Child;
   /** `wide` and `text` hold what users wrote, and wrap. */
-  kind?: "number" | "wide" | "text" | "controls";
+  kind?: "ordinal" | "number" | "wide" | "text" | "controls";
   /** The `sort` value that a first click on the heading asks for. */
   sort?: string;
 }

@@ -3,12 +3,7 @@ import { z } from "zod";
 import { roleField } from "../../../base/fields.ts";
 import { INPUT_LIMITS } from "../../../base/input-limits.ts";
 import { invalidFields, parseInput, type Refusal, RefusalError } from "../../../errors.ts";
-import {
-  type KeyFile,
-  KeyFileError,
-  type KeyFileProblem,
-  readKeyFile,
-} from "../../../import-files/index.ts";
+import { type KeyFile, KeyFileError, type KeyFileProblem, readKeyFile } from "../../../import-files/index.ts";
 import { type ImportResult, importKeys, type KeyImport, keyImport } from "../../../keys/import.ts";
 import { formatCount } from "../../ui/parts.tsx";
 import type { Form } from "../../web/form.ts";

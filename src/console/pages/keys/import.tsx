@@ -29,7 +29,7 @@ const DATE_ORDERS: Choice[] = [
 ];
 
 const COLUMNS: Column<KeyImport["keys"][number] & { row?: number }>[] = [
-  { label: "Row", cell: ({ row }) => row },
+  { label: "Row", kind: "ordinal", cell: ({ row }) => row },
   { label: "Name", kind: "wide", cell: ({ name }) => name ?? <Muted>Named after its hash</Muted> },
   {
     label: "Status",

@@ -84,7 +84,7 @@ export function mountKeyIssuing(app: App): void {
     access: keyGeneration("Admin.ApiKeys.Edit"),
     reads: "Admin.ApiKeys.View",
     initial: async ({ runtime, caller, id }) => ({ name: (await getKey(runtime, caller, id)).name, ...onceToken() }),
-    render: ({ id }, form) => (
+    render: ({ id, caller }, form) => (
       <FormScreen
         form={form}
         title="Rotate key"
@@ -94,6 +94,9 @@ export function mountKeyIssuing(app: App): void {
       >
         <p>The key gets a new secret. Its id, access, quota and history stay as they are.</p>
         <Select name="graceSeconds" label="The old secret" choices={GRACES} />
+        {id === caller.principal.keyId && (
+          <p class="banner warn">You signed in with this key. Your session ends when the old secret does.</p>
+        )}
       </FormScreen>
     ),
     submit: (visit, form) =>
