@@ -17,9 +17,9 @@ export async function readBytes(path: string): Promise<Uint8Array> {
 }
 
 export async function readJsonFile(path: string): Promise<unknown> {
-  const { text, guessed } = decodeText(await readBytes(path));
+  const { text, guess } = decodeText(await readBytes(path));
   // Unlike a key's name, a path in a policy decides who gets in.
-  if (guessed) throw new InputError(`${path} is in a Windows code page, which cannot be told apart. Save it as UTF-8.`);
+  if (guess) throw new InputError(`${path} is not UTF-8 or UTF-16 text. Save it as UTF-8.`);
   return parseJsonText(text);
 }
 

@@ -6,8 +6,8 @@ import { foldColumn, type Table } from "./table.ts";
 const DELIMITERS = [",", ";", "\t", "|"];
 const MOST_LINES_ABOVE_HEADER = 100;
 
-/** What database shells draw around a result: a ruler, and a count of rows. */
-const DECORATION = /^(?:[-+=|: ]+|\(\d+ rows?(?: affected)?\)|\d+ rows? in set.*)$/;
+/** What database shells draw around a result: a ruler and a count of rows. Also the fence round pasted text. */
+const DECORATION = /^(?:[-+=|:` ]+|\(\d+ rows?(?: affected)?\)|\d+ rows? in set.*)$/;
 
 function split(text: string, delimiter: string): string[][] {
   // Backslashes are left alone: RFC 4180 has no such escape.

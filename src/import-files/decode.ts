@@ -40,15 +40,24 @@ function decodeAs(encoding: string, bytes: Uint8Array): string | undefined {
   }
 }
 
-/** A file's own mark wins over `encoding`. `guessed` says that unmarked text was not UTF-8, and was read as windows-1252. */
-export function decodeText(bytes: Uint8Array, encoding?: string): { text: string; guessed: boolean } {
+/** Bytes that are not UTF-8: a Windows code page, unless all but a few stray ones do make UTF-8. */
+function decodeByGuess(bytes: Uint8Array): { text: string | undefined; guess: string } {
+  const lenient = new TextDecoder().decode(bytes);
+  const beyondAscii = lenient.match(/\P{ASCII}/gu) ?? [];
+  const stray = beyondAscii.filter((character) => character === "\ufffd");
+  if (stray.length * 2 < beyondAscii.length) return { text: lenient, guess: "UTF-8 with stray bytes" };
+  return { text: decodeAs("windows-1252", bytes), guess: "windows-1252" };
+}
+
+/** A file's own mark wins over `encoding`. `guess` is set when unmarked text was not UTF-8, and says how it was read. */
+export function decodeText(bytes: Uint8Array, encoding?: string): { text: string; guess?: string } {
   const kind = NOT_TEXT.find(([signature]) => startsWith(bytes, signature))?.[1];
   if (kind) refuseFile(`This file is ${kind}. Save or export it as CSV or JSON, in UTF-8.`);
-  const stated = markedEncoding(bytes) ?? encoding;
+  const stated = markedEncoding(bytes) ?? (encoding || undefined);
   const exact = decodeAs(stated ?? "utf-8", bytes);
-  const text = exact ?? (stated ? undefined : decodeAs("windows-1252", bytes));
+  const { text, guess } = exact === undefined && !stated ? decodeByGuess(bytes) : { text: exact, guess: undefined };
   if (text === undefined) return refuseFile(`This file is not valid ${stated ?? "UTF-8"} text.`);
   // Files that were joined carry a mark each, and DOS tools end one with Ctrl-Z.
   const tidied = text.replaceAll("\ufeff", "").replace(/\r\n?/g, "\n");
-  return { text: tidied.endsWith("\x1a") ? tidied.slice(0, -1) : tidied, guessed: exact === undefined };
+  return { text: tidied.endsWith("\x1a") ? tidied.slice(0, -1) : tidied, guess };
 }

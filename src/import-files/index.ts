@@ -37,8 +37,9 @@ export interface KeyFile {
   warnings: string[];
 }
 
-const GUESSED_ENCODING =
-  "The file is not UTF-8 and was read as windows-1252. Keys do not depend on this. If names look wrong, set the encoding (--encoding).";
+function guessWarning(guess: string): string {
+  return `The file is not valid UTF-8 and was read as ${guess}. Keys do not depend on this. If names look wrong, set the encoding (--encoding).`;
+}
 
 function toRecord({ isAdmin, isRevoked, ...values }: Values, layout: Layout, columns: Column[]): ImportRecord {
   const implied: { role?: Role; revokedAt?: string } = {};
@@ -50,7 +51,7 @@ function toRecord({ isAdmin, isRevoked, ...values }: Values, layout: Layout, col
 
 /** Reads a CSV or JSON export of key hashes, or throws a KeyFileError that lists every fault. */
 export function readKeyFile(bytes: Uint8Array, { encoding, dateOrder }: KeyFileOptions = {}): KeyFile {
-  const { text, guessed } = decodeText(bytes, encoding);
+  const { text, guess } = decodeText(bytes, encoding);
   if (text.trim() === "") refuseFile("The file is empty.");
   const table = looksLikeJson(text) ? readJson(text) : readCsv(text);
   const layout = recognise(table.columns);
@@ -72,6 +73,6 @@ export function readKeyFile(bytes: Uint8Array, { encoding, dateOrder }: KeyFileO
     records: entries.map(({ values }) => toRecord(values, layout, columns)),
     rows: entries.map(({ row }) => row),
     columns: names,
-    warnings: [...(guessed ? [GUESSED_ENCODING] : []), ...warningsFor(layout, columns, entries)],
+    warnings: [...(guess ? [guessWarning(guess)] : []), ...warningsFor(layout, columns, entries)],
   };
 }

@@ -55,8 +55,8 @@ function readRole(value: unknown): Role {
 }
 
 // A spreadsheet saves TRUE and FALSE in its own language.
-const YES = /^(t|true|y|yes|on|-?1(\.0+)?|wahr|vrai|verdadero|verdadeiro|vero|waar)$/i;
-const NO = /^(f|false|n|no|off|0(\.0+)?|falsch|faux|falso|onwaar)$/i;
+const YES = /^(t|true|y|yes|on|-?1([.,]0+)?(e\+0+)?|wahr|vrai|verdadero|verdadeiro|vero|waar)$/i;
+const NO = /^(f|false|n|no|off|0([.,]0+)?(e\+0+)?|falsch|faux|falso|onwaar)$/i;
 
 function readFlag(value: unknown): boolean {
   const text = asText(value);
