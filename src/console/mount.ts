@@ -1,7 +1,7 @@
 import type { MiddlewareHandler } from "hono";
 import { fail } from "../errors.ts";
 import { isKeyless } from "../guard/attempt.ts";
-import { credentialsOf } from "../http/checkpoint.ts";
+import { credentialsOf, statedAccess } from "../http/checkpoint.ts";
 import type { OwnRoutes } from "../http/exchange.ts";
 import { ASSETS } from "./assets/index.ts";
 import { type App, admit, mountAnywhere, OPEN } from "./gate.tsx";
@@ -36,12 +36,13 @@ function mountAssets(app: App): void {
   }
 }
 
-/** Every other request goes on to the API's route, which states the access for this path. */
+/** Every other request goes on to the API's route and its own guard. */
 const sendBrowsersToKeysPage: MiddlewareHandler<OwnRoutes> = async ({ env: exchange }, next) => {
   const wantsPage = exchange.request.headers.get("accept")?.includes("text/html");
   if (!wantsPage || !isKeyless(credentialsOf(exchange))) return next();
   return (await admit(exchange, OPEN)) ?? seeOther(href("/keys"));
 };
+statedAccess.set(sendBrowsersToKeysPage, OPEN);
 
 /** Call this ahead of the API's key routes. */
 export function mountConsole(app: App): void {

@@ -52,7 +52,7 @@ export function submission(app: App, { path, access, maxBodyBytes, render, submi
   });
 }
 
-interface FormPage extends Submission {
+export interface FormPage extends Submission {
   /** The scope that `initial` needs, if it reads stored data. */
   reads?: BuiltInScope;
   initial?(visit: Visit): FormValues | Promise<FormValues>;

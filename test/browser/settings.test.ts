@@ -120,7 +120,7 @@ test("an organization is added, renamed and deleted", async () => {
   await field(page, "Name").fill("Contoso");
   await press(page, "Save");
   await follow(page, "Delete Contoso");
-  await press(page, "Delete it and its keys");
+  await press(page, "Delete organization");
   expect(await items("/admin/organizations")).toEqual([]);
 });
 

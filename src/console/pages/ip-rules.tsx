@@ -28,6 +28,7 @@ import type { Form } from "../web/form.ts";
 import { done } from "../web/notices.ts";
 import { href } from "../web/paths.ts";
 import type { Visit } from "../web/visit.ts";
+import { deletionPage } from "./deletion.tsx";
 
 const LIST = "/ip-rules";
 const edit = administrator("Admin.Security.Edit");
@@ -157,20 +158,12 @@ export function mountIpRules(app: App): void {
       return done(LIST, "saved");
     },
   });
-  formPage(app, {
+  deletionPage(app, {
     ...stored,
     path: `${LIST}/:id/delete`,
-    render: (_, form) => (
-      <FormScreen form={form} title="Delete IP rule" submit="Delete rule" back={LIST} danger>
-        <p>
-          The {form.shown.text("action")} rule for <code>{form.shown.text("cidr")}</code> stops applying at once.
-        </p>
-        <LockOutOverride />
-      </FormScreen>
-    ),
-    submit: async ({ runtime, caller, id }, form) => {
-      await deleteIpRule(runtime, caller, id, form.checked("force"));
-      return done(LIST, "deleted");
-    },
+    list: LIST,
+    noun: "rule",
+    warning: (record) => `The ${record.text("action")} rule for ${record.text("cidr")} stops applying at once.`,
+    remove: ({ runtime, caller, id }, form) => deleteIpRule(runtime, caller, id, form.checked("force")),
   });
 }

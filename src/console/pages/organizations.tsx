@@ -21,6 +21,7 @@ import type { Form } from "../web/form.ts";
 import { done } from "../web/notices.ts";
 import { href } from "../web/paths.ts";
 import type { Visit } from "../web/visit.ts";
+import { deletionPage } from "./deletion.tsx";
 
 const LIST = "/organizations";
 const edit = administrator("Admin.Organizations.Edit");
@@ -101,24 +102,13 @@ export function mountOrganizations(app: App): void {
       return done(LIST, "saved");
     },
   });
-  formPage(app, {
+  deletionPage(app, {
     ...stored,
     path: `${LIST}/:id/delete`,
-    render: (_, form) => (
-      <FormScreen
-        form={form}
-        title="Delete organization"
-        lead={form.shown.text("name")}
-        submit="Delete it and its keys"
-        back={LIST}
-        danger
-      >
-        <p>Every key in this organization is deleted with it and stops working at once. This cannot be undone.</p>
-      </FormScreen>
-    ),
-    submit: async ({ runtime, caller, id }) => {
-      await deleteOrganization(runtime, caller, id);
-      return done(LIST, "deleted");
-    },
+    list: LIST,
+    noun: "organization",
+    warning: (record) =>
+      `Every key in "${record.text("name")}" is deleted with it and stops working at once. This cannot be undone.`,
+    remove: ({ runtime, caller, id }) => deleteOrganization(runtime, caller, id),
   });
 }

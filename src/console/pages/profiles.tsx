@@ -24,6 +24,7 @@ import type { Form, FormValues } from "../web/form.ts";
 import { done } from "../web/notices.ts";
 import { href } from "../web/paths.ts";
 import type { Visit } from "../web/visit.ts";
+import { deletionPage } from "./deletion.tsx";
 
 const LIST = "/profiles";
 const edit = administrator("Admin.Users.Edit");
@@ -129,24 +130,13 @@ export function mountProfiles(app: App): void {
       return done(LIST, "saved");
     },
   });
-  formPage(app, {
+  deletionPage(app, {
     ...stored,
     path: `${LIST}/:id/delete`,
-    render: (_, form) => (
-      <FormScreen
-        form={form}
-        title="Delete profile"
-        lead={form.shown.text("name")}
-        submit="Delete profile"
-        back={LIST}
-        danger
-      >
-        <p>A profile can be deleted once all its keys are revoked. Those keys keep its name.</p>
-      </FormScreen>
-    ),
-    submit: async ({ runtime, caller, id }) => {
-      await deleteProfile(runtime, caller, id);
-      return done(LIST, "deleted");
-    },
+    list: LIST,
+    noun: "profile",
+    warning: (record) =>
+      `"${record.text("name")}" can be deleted once all its keys are revoked. Those keys keep its name.`,
+    remove: ({ runtime, caller, id }) => deleteProfile(runtime, caller, id),
   });
 }

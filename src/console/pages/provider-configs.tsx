@@ -20,6 +20,7 @@ import { type Form, SECRET_FIELD } from "../web/form.ts";
 import { done } from "../web/notices.ts";
 import { href } from "../web/paths.ts";
 import type { Visit } from "../web/visit.ts";
+import { deletionPage } from "./deletion.tsx";
 
 const LIST = "/provider-configs";
 const edit = administrator("Admin.Settings.Edit");
@@ -120,21 +121,14 @@ export function mountProviderConfigs(app: App): void {
       return done(LIST, "saved");
     },
   });
-  formPage(app, {
+  deletionPage(app, {
     path: `${LIST}/delete`,
     access: edit,
     initial: ({ query }) => addressIn(query),
-    render: (_, form) => (
-      <FormScreen form={form} title="Delete provider config" submit="Delete config" back={LIST} danger>
-        <p>
-          Requests under a rule that injects <code>{`${form.shown.text("provider")}/${form.shown.text("name")}`}</code>{" "}
-          will fail until it is set again.
-        </p>
-      </FormScreen>
-    ),
-    submit: async ({ runtime, caller }, form) => {
-      await deleteProviderConfigs(runtime, caller, addressIn(form.shown));
-      return done(LIST, "deleted");
-    },
+    list: LIST,
+    noun: "config",
+    warning: (record) =>
+      `Requests under a rule that injects ${record.text("provider")}/${record.text("name")} will fail until it is set again.`,
+    remove: ({ runtime, caller }, form) => deleteProviderConfigs(runtime, caller, addressIn(form.shown)),
   });
 }
