@@ -77,17 +77,19 @@ function requireHeld(principal: Principal, row: ProfileRow, roleScopes: RoleScop
   requireMayGrant(principal, { role: row.role, scopes: effectiveScopes(row, roleScopes) });
 }
 
-/** A JWT has no expiry, address list, limit or organization of ours, so a confined key must not be able to become one. */
+/**
+ * A JWT has no organization, expiry, address list or limit of ours. A caller may therefore set one up
+ * only where it could make a key that has none either.
+ */
 function requireNoEscape(principal: Principal, before: ProfileRow | undefined, after: ProfileRow): void {
-  const signsIn = (row?: ProfileRow) =>
-    row?.role === "Administrator" && row.status === "active" ? row.externalId : null;
-  const confined = principal.organizationId !== null || loosenedBounds(principal.bounds, UNBOUNDED).length > 0;
-  const widened = signsIn(after) !== signsIn(before) || `${after.denies}` !== `${before?.denies}`;
-  if (confined && signsIn(after) !== null && widened) {
-    fail(
-      "forbidden",
-      "A key with an organization, expiry, address list or limit cannot give an Administrator an externalId.",
-    );
+  const bounded = loosenedBounds(principal.bounds, UNBOUNDED).length > 0;
+  const confined = principal.organizationId !== null || (bounded && after.role === "Administrator");
+  const tokenAccess = (row?: ProfileRow): string | undefined =>
+    row?.externalId && row.status === "active"
+      ? JSON.stringify([row.externalId, row.role, row.grants, row.denies])
+      : undefined;
+  if (confined && tokenAccess(after) && tokenAccess(after) !== tokenAccess(before)) {
+    fail("forbidden", "A JWT for this profile would escape your own key's organization, expiry, addresses or limits.");
   }
 }
 

@@ -242,6 +242,7 @@ describe("organizations", () => {
       expect((await admin.patch(`${KEYS}/${admin.id}`, { organizationId })).status).toBe(403);
     }
     expect((await admin.delete(`/admin/organizations/${theirs.id}`)).status).toBe(404);
+    expect((await admin.post("/profiles", { name: "Outside", externalId: "me" })).status).toBe(403);
     expect((await admin.delete(`${KEYS}?confirm=all`)).body).toEqual({ revoked: 2 });
     for (const { key } of outsiders) expect(await keyward.whoami(key)).toBe("200");
   });
