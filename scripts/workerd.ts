@@ -8,11 +8,22 @@ import { convertV4MiniflareOptions, Miniflare, type V4SharedOptions, type V4Work
 const ROOT = join(import.meta.dirname, "..");
 const COMPATIBILITY_DATE = /^compatibility_date = "(.*)"/m.exec(readFileSync(join(ROOT, "wrangler.toml"), "utf8"))?.[1];
 
+/** The examples import the package by name. */
+const PACKAGE_NAMES = ["--alias", "keyward:./src/index.ts", "--alias", "keyward/hono:./src/middleware/index.ts"];
+
 /** The script that `wrangler deploy` would upload: Keyward's, or that of another entry file. */
 export function bundle(entry = "src/index.ts"): string {
   const folder = mkdtempSync(join(tmpdir(), "keyward-bundle-"));
   try {
-    const wrangler = ["node_modules/wrangler/bin/wrangler.js", "deploy", entry, "--dry-run", "--outdir", folder];
+    const wrangler = [
+      "node_modules/wrangler/bin/wrangler.js",
+      "deploy",
+      entry,
+      "--dry-run",
+      "--outdir",
+      folder,
+      ...PACKAGE_NAMES,
+    ];
     execFileSync(process.execPath, wrangler, { cwd: ROOT, env: { ...process.env, WRANGLER_SEND_METRICS: "false" } });
     return readFileSync(join(folder, entry.replace(/^.*\/|\.\w+$/g, "").concat(".js")), "utf8");
   } finally {

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { clientField } from "../base/client.ts";
+import { clientAt, clientField } from "../base/client.ts";
 import { PROBLEMS, parseInput, type Refusal } from "../errors.ts";
 import { SERVERS } from "../guard/access.ts";
 import { isPreflight, readCredentials, splitTarget } from "../guard/attempt.ts";
@@ -27,15 +27,25 @@ function nginxReply(refused: Refusal): Response {
   return new Response(body, { status: status === 401 ? 401 : 403, headers });
 }
 
+/** Traefik can report an address only in X-Forwarded-For, to which Cloudflare may add the proxy's own. */
+function reportedAddress({ request: { headers }, client: proxy }: Exchange): string | undefined {
+  const reported = headers.get("x-keyward-client-ip") || undefined;
+  if (reported !== "x-forwarded-for") return reported;
+  const hops = (headers.get(reported) ?? "").split(",");
+  if (hops.length > 1 && clientAt(hops.at(-1) ?? "")?.address.text === proxy?.address.text) hops.pop();
+  return hops.at(-1);
+}
+
 async function judgeClient(exchange: Exchange): Promise<Refusal | Response> {
   const {
     runtime,
     request: { headers },
   } = exchange;
-  const given = parseInput(
-    forwarded,
-    Object.fromEntries(Object.keys(forwarded.shape).map((name) => [name, headers.get(name) || undefined])),
-  );
+  const given = parseInput(forwarded, {
+    "X-Forwarded-Method": headers.get("x-forwarded-method") || undefined,
+    "X-Forwarded-Uri": headers.get("x-forwarded-uri") || undefined,
+    "X-Keyward-Client-IP": reportedAddress(exchange),
+  });
   const method = given["X-Forwarded-Method"];
   const { path, queryString } = splitTarget(given["X-Forwarded-Uri"]);
   const credentials = readCredentials(runtime.settings, headers, queryString);

@@ -26,6 +26,14 @@ export async function serveOnLoopback(handlerOrServer) {
   return { server, origin: `http://127.0.0.1:${server.address().port}` };
 }
 
+export async function freePort() {
+  const server = createServer();
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  const { port } = server.address();
+  await once(server.close(), "close");
+  return port;
+}
+
 export function clientAt(origin) {
   return { origin, ...clientOver((path, options = {}) => fetch(origin + path, requestInit(options))) };
 }
@@ -35,7 +43,10 @@ export function clientAt(origin) {
  * `isolates` lists each one's own settings; `workers` adds other Workers; `storage` is a folder to keep state in.
  * `origin` skips Miniflare's entry Worker, so a caller must send CF-Connecting-IP; `edgeOrigin` fills it in.
  */
-export async function deploy(settings = {}, { isolates = [{}], workers = [], storage, options = {} } = {}) {
+export async function deploy(
+  settings = {},
+  { isolates = [{}], workers = [], storage, options = {}, shared = {} } = {},
+) {
   const common = { ENVIRONMENT: "development", LOCALHOST_BYPASS: "false", ...SECRETS, ...ROOMY_LIMITS, ...settings };
   const names = isolates.map((_, index) => (index === 0 ? "keyward" : `keyward-${index}`));
   const logs = [];
@@ -51,7 +62,7 @@ export async function deploy(settings = {}, { isolates = [{}], workers = [], sto
       ),
       ...workers,
     ],
-    { resourcePersistencePath: storage, handleStructuredLogs: ({ message }) => logs.push(message) },
+    { resourcePersistencePath: storage, handleStructuredLogs: ({ message }) => logs.push(message), ...shared },
   );
   let stopping = null;
   const stop = () => {

@@ -10,8 +10,7 @@ export const ORIGIN = "https://api.example.com";
 const taps = [];
 
 afterEach(async () => {
-  // A flush that is still waiting must not land in the next test's storage.
-  for (const tap of taps.splice(0)) tap.intercept = async () => [];
+  await Promise.all(taps.splice(0).map((tap) => tap.close()));
   vi.useRealTimers();
   vi.restoreAllMocks();
   await reset();
@@ -53,10 +52,12 @@ export async function queryD1(sql, ...values) {
   ).results;
 }
 
+export async function tableNames() {
+  const tables = await queryD1("select name from sqlite_master where type = 'table'");
+  return tables.map(({ name }) => name).filter((name) => !/^(_cf_|sqlite_)/.test(name));
+}
+
 /** Every row of every table, as text. */
 export async function dumpD1() {
-  const tables = await queryD1(
-    "select name from sqlite_master where type = 'table' and name not like '\\_cf%' escape '\\'",
-  );
-  return JSON.stringify(await Promise.all(tables.map(({ name }) => queryD1(`select * from "${name}"`))));
+  return JSON.stringify(await Promise.all((await tableNames()).map((name) => queryD1(`select * from "${name}"`))));
 }

@@ -2,6 +2,14 @@
 
 export const never = () => new Promise(() => {});
 
+/** Limits of the real D1, held here for every statement of every test. */
+function expectWithinD1Limits({ sql, values }) {
+  const largest = Math.max(0, ...values.map((value) => new TextEncoder().encode(String(value)).length));
+  if (values.length > 100 || sql.length > 100_000 || largest > 2_000_000 || / (like|glob) /i.test(sql)) {
+    throw new Error(`beyond D1's limits: ${sql.slice(0, 200)}`);
+  }
+}
+
 export class StorageTap {
   /** Each call as { kind: "D1" | "KV" | "DO" | "FEED", operation, statements? }. */
   calls = [];
@@ -9,6 +17,14 @@ export class StorageTap {
   rowsRead = 0;
   /** Called as (call, proceed); what it returns is what the Worker gets. */
   intercept = (_call, proceed) => proceed();
+
+  #started = [];
+
+  /** Lets calls in flight finish and swallows later ones, so that no flush lands in the next test's storage. */
+  async close() {
+    this.intercept = async () => [];
+    await Promise.allSettled(this.#started);
+  }
 
   count(kind) {
     return this.calls.filter((call) => call.kind === kind).length;
@@ -39,7 +55,11 @@ export class StorageTap {
 
   async #through(call, proceed) {
     this.calls.push(call);
-    return this.intercept(call, proceed);
+    return this.intercept(call, () => {
+      const work = proceed();
+      this.#started.push(work);
+      return work;
+    });
   }
 
   #methods(kind, target, subject) {
@@ -58,8 +78,10 @@ export class StorageTap {
       }
       return result;
     };
-    const send = (operation, statements, proceed) =>
-      this.#through({ kind: "D1", operation, statements }, async () => measured(await proceed()));
+    const send = async (operation, statements, proceed) => {
+      for (const given of statements) expectWithinD1Limits(given);
+      return this.#through({ kind: "D1", operation, statements }, async () => measured(await proceed()));
+    };
     const statement = (sql, values) => {
       const real = () => database.prepare(sql).bind(...values);
       const run = (operation) => () => send(operation, [{ sql, values }], () => real()[operation]());
