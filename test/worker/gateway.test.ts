@@ -49,11 +49,9 @@ describe("what the upstream receives", () => {
     const spare = await keyward.createKey();
     await keyward.setPolicy([{ path: "/public", public: true }, { path: "/guarded" }]);
     const send = (token) =>
-      keyward
-        .as(key)
-        .get(`${path}?a=1&${new URLSearchParams({ access_token: token })}`, undefined, {
-          authorization: `Bearer ${token}`,
-        });
+      keyward.as(key).get(`${path}?a=1&${new URLSearchParams({ access_token: token })}`, undefined, {
+        authorization: `Bearer ${token}`,
+      });
     const hashOf = (text) => createHash("sha256").update(text).digest("hex");
     await keyward.succeed("post", "/admin/api-keys/import", { keys: [{ hash: hashOf("another"), scheme: "sha256" }] });
 

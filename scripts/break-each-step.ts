@@ -1,0 +1,84 @@
+// `npm run test:mutations`: breaks each step of the decision in turn, in a copy, and requires a test to fail.
+import { spawnSync } from "node:child_process";
+import { cpSync, mkdtempSync, readFileSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join, resolve } from "node:path";
+
+type Break = [step: string, file: string, find: string, replacement: string, tests: string];
+
+const DECIDE = "src/guard/decide.ts";
+const METERS = "src/guard/meters.ts";
+
+const BREAKS: Break[] = [
+  ["1. HTTPS", DECIDE, "if (!attempt.secure &&", "if (false &&", "decision"],
+  ["2. IP filter", DECIDE, "if (!attempt.overServiceBinding &&", "if (false &&", "ip-rules"],
+  ["3. Ban", "src/limits/limiter.ts", "const barred = ban &&", "const barred = false &&", "limits"],
+  ["4. Preflight", "src/guard/attempt.ts", 'method === "OPTIONS" &&', "false &&", "decision"],
+  ["5. Address's limit", METERS, "isServer ? undefined : this.#window", "undefined", "limits"],
+  ["6. Credential: the hash", "src/keys/authenticate.ts", "sameDigest(secret.hash, hash)", "true", "keys"],
+  ["6. Credential: its status", "src/keys/authenticate.ts", 'if (status !== "active")', "if (false)", "keys"],
+  ["7. Key's addresses", DECIDE, "if (allowedRanges.length > 0 &&", "if (false &&", "decision"],
+  [
+    "8. Role",
+    DECIDE,
+    "checkRequirement(principal, access)",
+    "checkRequirement(principal, { scopes: access.scopes })",
+    "routes",
+  ],
+  [
+    "8. Scopes",
+    DECIDE,
+    "checkRequirement(principal, access)",
+    "checkRequirement(principal, { role: access.role })",
+    "routes",
+  ],
+  ["9. Key's limit", METERS, "window: toWindow(limit), quota:", "quota:", "limits"],
+  ["9. Key's quota", METERS, "quota: quota ?? undefined", "quota: undefined", "limits"],
+  ["The writer's wait", "src/state/commit.ts", "if (leaseMs > 0)", "if (false)", "leases"],
+];
+
+const copy = mkdtempSync(join(tmpdir(), "keyward-mutations-"));
+
+/** The name of the first test that fails, if one does. */
+function firstFailure(names: string[]): string | undefined {
+  const report = join(copy, "report.json");
+  rmSync(report, { force: true });
+  const files = names.map((name) => `test/worker/${name}.test.ts`);
+  const vitest = ["node_modules/vitest/vitest.mjs", "run", "--project=worker", "--bail=1", "--reporter=json"];
+  spawnSync(process.execPath, [...vitest, `--outputFile=${report}`, ...files], { cwd: copy, stdio: "ignore" });
+  const { testResults }: { testResults: { assertionResults: { status: string; fullName: string }[] }[] } = JSON.parse(
+    readFileSync(report, "utf8"),
+  );
+  const results = testResults.flatMap((file) => file.assertionResults);
+  if (results.length === 0) throw new Error(`No test ran from ${files}.`);
+  return results.find(({ status }) => status === "failed")?.fullName;
+}
+
+try {
+  for (const path of [
+    "src",
+    "test",
+    "examples",
+    "package.json",
+    "tsconfig.json",
+    "vitest.config.ts",
+    "wrangler.toml",
+  ]) {
+    cpSync(path, join(copy, path), { recursive: true });
+  }
+  symlinkSync(resolve("node_modules"), join(copy, "node_modules"), "junction");
+  const alreadyFailing = firstFailure([...new Set(BREAKS.map((entry) => entry[4]))]);
+  if (alreadyFailing) throw new Error(`With nothing broken, this test fails: ${alreadyFailing}`);
+
+  for (const [step, file, find, replacement, tests] of BREAKS) {
+    const source = readFileSync(file, "utf8");
+    if (!source.includes(find)) throw new Error(`${file} no longer has: ${find}`);
+    writeFileSync(join(copy, file), source.replace(find, replacement));
+    const failure = firstFailure([tests]);
+    writeFileSync(join(copy, file), source);
+    console.log(`${step}: ${failure ? `caught by "${failure}"` : "NOT CAUGHT"}`);
+    if (!failure) process.exitCode = 1;
+  }
+} finally {
+  rmSync(copy, { recursive: true });
+}

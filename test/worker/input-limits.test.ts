@@ -1,0 +1,118 @@
+import { describe, expect, it } from "vitest";
+import { seedIpRules } from "../../scripts/seed.ts";
+import { MASTER_KEY } from "../secrets.ts";
+import { queryD1, startKeyward } from "./support/keyward.ts";
+
+const KB = 1024;
+const many = (count, make) => Array.from({ length: count }, (_, index) => make(index));
+const nested = (levels) => (levels === 0 ? 1 : { a: nested(levels - 1) });
+
+describe.each([
+  ["/admin/policy", "PUT", 256 * KB, "256 KB", '{"rules":[]}'],
+  ["/keyward/verify", "POST", 256 * KB, "256 KB", "{}"],
+  ["/admin/api-keys/import", "POST", 2048 * KB, "2 MB", '{"keys":[]}'],
+  ["/folders", "POST", 1024 * KB, "1 MB", "{}"],
+])("the body of %s", (path, method, limit, named, json) => {
+  async function send(body, headers) {
+    const keyward = startKeyward();
+    await keyward.setPolicy([{ path: "/folders", pathFields: ["dir"] }]);
+    return keyward.call(path, {
+      method,
+      key: MASTER_KEY,
+      body,
+      headers: { "content-type": "application/json", ...headers },
+    });
+  }
+
+  it("may be as large as its limit and no larger", async () => {
+    expect((await send(json.padEnd(limit))).status).toBe(200);
+    const { outcome, body } = await send(json.padEnd(limit + 1));
+    expect([outcome, body.detail]).toEqual(["413 too_large", expect.stringContaining(named)]);
+  });
+
+  it.each([
+    ["with", { "content-length": String(limit + 1) }, 1],
+    ["without", {}, limit / (64 * KB) + 3],
+  ])("is refused without being read to its end, %s Content-Length", async (_, headers, mostChunks) => {
+    let chunks = 0;
+    const endless = new ReadableStream({
+      pull(controller) {
+        chunks++;
+        controller.enqueue(new Uint8Array(64 * KB).fill(32));
+      },
+    });
+    expect((await send(endless, headers)).outcome).toBe("413 too_large");
+    expect(chunks).toBeLessThanOrEqual(mostChunks);
+  });
+});
+
+it.each([
+  ["meta", "4 KB", (size) => ({ a: "x".repeat(size - 8) }), 4 * KB],
+  ["meta", "8 levels", nested, 8],
+  ["scopes", "200", (count) => many(count, (index) => `s${index}`), 200],
+  ["allowedIps", "100", (count) => many(count, (index) => `192.0.2.${index}`), 100],
+])("a key's %s may reach %s and no further", async (field, named, make, limit) => {
+  const { admin } = startKeyward();
+  expect((await admin.post("/admin/api-keys", { name: "Full", [field]: make(limit) })).status).toBe(201);
+  expect((await admin.post("/admin/api-keys", { name: "Over", [field]: make(limit + 1) })).body.errors).toEqual([
+    { field, message: expect.stringContaining(named) },
+  ]);
+});
+
+it("refuses JSON nested a hundred thousand deep", async () => {
+  const body = `{"name":"Deep","meta":{"a":${"[".repeat(100_000)}${"]".repeat(100_000)}}}`;
+  expect((await startKeyward().call("/admin/api-keys", { method: "POST", key: MASTER_KEY, body })).outcome).toBe(
+    "400 invalid_request",
+  );
+});
+
+it("takes a credential of 4 KB and no more, with no strike for the rest", async () => {
+  const keyward = startKeyward({ MAX_FAILED_AUTH_ATTEMPTS: "1" });
+  const { outcome, body } = await keyward.as("x".repeat(4 * KB + 1)).get("/books");
+  expect([outcome, body.detail]).toEqual(["400 invalid_request", expect.stringContaining("4 KB")]);
+  expect(await keyward.whoami("x".repeat(4 * KB))).toBe("401 invalid_key");
+});
+
+it("takes a page of 200, 1,000 policy rules and 1,000 imported records, and no more", async () => {
+  const { admin } = startKeyward();
+  const calls = [
+    [200, (count) => admin.get(`/admin/api-keys?limit=${count}`)],
+    [1000, (count) => admin.put("/admin/policy", { rules: many(count, (index) => ({ path: `/${index}` })) })],
+    [
+      1000,
+      (count) =>
+        admin.post("/admin/api-keys/import", { keys: many(count, () => ({ hash: "a".repeat(64), scheme: "sha256" })) }),
+    ],
+  ];
+  for (const [limit, call] of calls) {
+    expect((await call(limit)).status).toBe(200);
+    expect((await call(limit + 1)).body).toMatchObject({ status: 400, detail: expect.stringContaining(String(limit)) });
+  }
+});
+
+it("takes 10,000 IP rules and no more", async () => {
+  const keyward = startKeyward();
+  await keyward.call("/health");
+  await queryD1(seedIpRules(9999));
+  const add = () => keyward.admin.post("/admin/ip-rules", { action: "deny", cidr: "192.0.2.1" });
+  expect((await add()).status).toBe(201);
+  expect((await add()).body).toMatchObject({ status: 400, detail: expect.stringContaining("10000") });
+  expect([
+    await keyward.whoami(MASTER_KEY, "2001:db8::270f"),
+    await keyward.whoami(MASTER_KEY, "2001:db8::2710"),
+  ]).toEqual(["403 ip_blocked", "200"]);
+});
+
+it("refuses a broken body without quoting it, and a key pasted into the wrong field without echoing it", async () => {
+  const keyward = startKeyward();
+  const { key } = await keyward.createKey();
+  const bodies = [
+    `{"key": ${key}}`,
+    JSON.stringify({ name: "xx", allowedIps: [key], expiresAt: key, role: key, [key]: 1 }),
+    new Uint8Array([0x22, 0xe9, 0x22]),
+  ];
+  for (const body of bodies) {
+    const { status, text } = await keyward.call("/admin/api-keys", { method: "POST", key: MASTER_KEY, body });
+    expect([status, text.includes(key.slice(0, 8))]).toEqual([400, false]);
+  }
+});
