@@ -1,0 +1,57 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { appendFileSync, cpSync, symlinkSync } from "node:fs";
+import { join, resolve } from "node:path";
+import { expect, it, onTestFinished } from "vitest";
+import { times } from "../support.ts";
+import { clientAt, freePort, scratchFolder } from "./support/deployment.ts";
+import { commandsIn, expectCommandsToWork } from "./support/doc-commands.ts";
+
+/** What `npm start` runs once the packages are installed. */
+async function start(folder, port) {
+  const child = spawn(process.execPath, ["scripts/start.ts", "--port", port], {
+    cwd: folder,
+    stdio: ["ignore", "pipe", "pipe"],
+  });
+  const exited = once(child, "close");
+  const stop = () => {
+    child.kill();
+    return exited;
+  };
+  onTestFinished(stop);
+  let output = "";
+  for (const stream of [child.stdout, child.stderr]) stream.on("data", (chunk) => (output += chunk));
+  await expect.poll(() => output, { timeout: 90_000 }).toMatch(/curl -H .*\/books/);
+  return {
+    ...clientAt(`http://127.0.0.1:${port}`),
+    stop,
+    adminKey: /Admin key +(\S+)/.exec(output)[1],
+    curlLine: /curl -H .*/.exec(output)[0],
+  };
+}
+
+it("npm start serves the README's walk-through, and a second start keeps keys and bans", {
+  timeout: 240_000,
+}, async () => {
+  const folder = scratchFolder();
+  for (const path of ["src", "scripts", "examples", "package.json", "tsconfig.json", "wrangler.toml"])
+    cpSync(path, join(folder, path), { recursive: true });
+  symlinkSync(resolve("node_modules"), join(folder, "node_modules"), "junction");
+  const port = String(await freePort());
+
+  const first = await start(folder, port);
+  await expectCommandsToWork(
+    `${first.curlLine}\n# → Middlemarch\n${commandsIn("README.md").replaceAll("8787", port)}`,
+    { cwd: folder },
+  );
+  const { key } = (await first.as(first.adminKey).post("/admin/api-keys", { name: "Kept" })).body;
+  await times(5, () => first.whoami("wrong", "192.0.2.1"));
+  expect(await first.whoami(undefined, null)).toBe("401 missing_key");
+  await first.stop();
+
+  appendFileSync(join(folder, ".dev.vars"), "LOCALHOST_BYPASS=true\n");
+  const second = await start(folder, port);
+  expect(second.adminKey).toBe(first.adminKey);
+  expect([await second.whoami(key), await second.whoami(key, "192.0.2.1")]).toEqual(["200", "403 ip_banned"]);
+  expect(await second.whoami(undefined, null)).toBe("200");
+});
