@@ -105,7 +105,7 @@ function init(folder: string, options: { salt?: string }, command: Command): voi
   npm start        runs it at http://127.0.0.1:8787, with the settings in .dev.vars
   npm run deploy   deploys it, with the secrets in ${PRODUCTION_SECRETS}
 
-Once it runs, issue a key:
+Put the API to guard in .dev.vars as UPSTREAM_URL. Once Keyward runs, issue a key:
 
   export KEYWARD_URL=http://127.0.0.1:8787 KEYWARD_API_KEY=${development.MASTER_KEY}
   npx keyward keys create "First key"`;
