@@ -23,6 +23,8 @@ if (!(Number.isInteger(rounds) && rounds >= 1 && rounds <= 50 && seconds > 0 && 
   throw new Error("--rounds takes 1 to 50, and --seconds more than 0 and at most 30.");
 }
 
+/** Not measured. Objects are evicted while the other workloads run, and this wakes them. */
+const LEAD_IN_SECONDS = 0.5;
 /** Longer than the interval between usage flushes, so that a count holds the ordinary share of them. */
 const COUNTING_SECONDS = 6;
 const FLUSH_WAIT_MS = 5500;
@@ -42,7 +44,9 @@ async function measureSpeed(miniflare: Miniflare, workloads: Workloads): Promise
   for (let round = 0; round <= rounds; round++) {
     console.error(round === 0 ? "Warming up" : `Round ${round} of ${rounds}`);
     for (const [name, workload] of Object.entries(workloads)) {
-      const sample = await load(await trafficFor(miniflare, workload), seconds);
+      const traffic = await trafficFor(miniflare, workload);
+      await load(traffic, LEAD_IN_SECONDS);
+      const sample = await load(traffic, seconds);
       if (round > 0) samples[name]?.push(sample);
     }
   }

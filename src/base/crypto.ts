@@ -14,9 +14,11 @@ export async function hmacHex(secret: string, text: string): Promise<string> {
   return new Uint8Array(await crypto.subtle.sign("HMAC", key, utf8(text))).toHex();
 }
 
-/** Compares two digests in constant time. Their length is public. */
+/** Compares two digests in constant time. Encoding both for `timingSafeEqual` would cost half as much as the hash. */
 export function sameDigest(left: string, right: string): boolean {
-  return left.length === right.length && crypto.subtle.timingSafeEqual(utf8(left), utf8(right));
+  let difference = left.length ^ right.length;
+  for (let index = 0; index < left.length; index++) difference |= left.charCodeAt(index) ^ right.charCodeAt(index);
+  return difference === 0;
 }
 
 export function randomBytes(length: number): Uint8Array {

@@ -39,7 +39,7 @@ async function forward(exchange: Exchange, { access, reader }: Decision, credent
   const headers = upstreamHeaders(exchange, holdsSecret);
   if (inject) {
     const { rules } = await reader.snapshot();
-    for (const [name, value] of await injectedHeaders(settings, rules, inject)) headers.set(name, value);
+    for (const [name, value] of await injectedHeaders(settings, rules, inject)) headers[name.toLowerCase()] = value;
   }
 
   const upstream = settings.upstreamUrl;

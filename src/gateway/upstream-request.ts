@@ -8,16 +8,16 @@ type HoldsSecret = (text: string) => boolean;
 /** With or without the prefix that it has over HTTPS. */
 export const OUR_COOKIE = new RegExp(`^\\s*(__(Host|Secure)-)?${SESSION_COOKIE}\\s*=`, "i");
 
-const WITHHELD = new RegExp(
-  `^(${[
-    // Claims about the caller or the request that are ours to make.
-    "x-keyward-.*|x-forwarded-.*|forwarded|x-real-ip|true-client-ip|x-client-ip|x-request-id|host",
-    // They make some servers run another method or path than the one that was judged.
-    "x-http-method(-override)?|x-method-override|x-original-(url|uri|method)|x-rewrite-url",
-    // Hop by hop. Connection can also name headers for the next proxy to drop, ours among them.
-    "connection|keep-alive|proxy-connection|te|transfer-encoding|upgrade|http2-settings",
-  ].join("|")})$`,
-);
+const WITHHELD_NAMES = [
+  // Claims about the caller or the request that are ours to make.
+  "x-keyward-.*|x-forwarded-.*|forwarded|x-real-ip|true-client-ip|x-client-ip|x-request-id|host",
+  // They make some servers run another method or path than the one that was judged.
+  "x-http-method(-override)?|x-method-override|x-original-(url|uri|method)|x-rewrite-url",
+  // Hop by hop. Connection can also name headers for the next proxy to drop, ours among them.
+  "connection|keep-alive|proxy-connection|te|transfer-encoding|upgrade|http2-settings",
+];
+// CGI-style servers take X_Keyward_Role for X-Keyward-Role.
+const WITHHELD = new RegExp(`^(${WITHHELD_NAMES.join("|").replaceAll("-", "[-_.]")})$`);
 
 function withoutOurCookies(cookies: string, holdsSecret: HoldsSecret): string {
   return cookies
@@ -27,26 +27,24 @@ function withoutOurCookies(cookies: string, holdsSecret: HoldsSecret): string {
     .trim();
 }
 
-export function upstreamHeaders(exchange: Exchange, holdsSecret: HoldsSecret): Headers {
+/** A plain object, since each call on a Headers crosses into the runtime. Names are in lower case. */
+export function upstreamHeaders(exchange: Exchange, holdsSecret: HoldsSecret): Record<string, string> {
   const { request, runtime, client, decision, origin } = exchange;
-  const headers: [string, string][] = [];
-  for (const [name, value] of request.headers) {
-    // CGI-style servers take X_Keyward_Role for X-Keyward-Role.
-    if (WITHHELD.test(name.replaceAll("_", "-")) || runtime.settings.keyHeaders.includes(name)) continue;
+  const headers: Record<string, string> = {};
+  request.headers.forEach((value, name) => {
+    if (name === "upgrade" && wantsWebSocket(request.headers)) headers.upgrade = "websocket";
+    if (WITHHELD.test(name) || runtime.settings.keyHeaders.includes(name)) return;
     if (name === "cookie") {
       const cookies = withoutOurCookies(value, holdsSecret);
-      if (cookies) headers.push([name, cookies]);
-    } else if (!holdsSecret(value)) headers.push([name, value]);
-  }
-  for (const [name, value] of identityHeaders(decision?.principal)) if (value !== null) headers.push([name, value]);
-  headers.push(
-    ["x-forwarded-for", client?.address.text ?? ""],
-    ["x-forwarded-host", origin.slice(origin.indexOf("//") + 2)],
-    ["x-forwarded-proto", isSecure(exchange) ? "https" : "http"],
-    ["x-request-id", exchange.requestId],
-  );
-  if (wantsWebSocket(request.headers)) headers.push(["upgrade", "websocket"]);
-  return new Headers(headers);
+      if (cookies) headers.cookie = cookies;
+    } else if (!holdsSecret(value)) headers[name] = value;
+  });
+  for (const [name, value] of identityHeaders(decision?.principal)) if (value !== null) headers[name] = value;
+  headers["x-forwarded-for"] = client?.address.text ?? "";
+  headers["x-forwarded-host"] = origin.slice(origin.indexOf("//") + 2);
+  headers["x-forwarded-proto"] = isSecure(exchange) ? "https" : "http";
+  headers["x-request-id"] = exchange.requestId;
+  return headers;
 }
 
 /** Drops the values that hold a credential of ours, and leaves every other byte as it came. */

@@ -5,24 +5,11 @@ import { SECOND, withDeadline } from "../base/time.ts";
 import type { Env } from "../env.ts";
 import { type Actor, type BanNotice, deliver } from "./outbox.ts";
 import type { Answer, Order } from "./protocol.ts";
-import { periodEnd, type QuotaUse, spendQuota, usedIn } from "./quota.ts";
+import { periodEnd, spendQuota, usedIn } from "./quota.ts";
+import { Records } from "./records.ts";
 import { activeBan, addStrike, type Ban, type Conduct, conductLapsesAt, type Strike, strikeCount } from "./strikes.ts";
-import { giveBack, type Log, lapsesAt, type Permits, take } from "./window.ts";
-
-/** What an object stores, by key. docs/storage.md describes it. */
-interface Records {
-  [window: `window:${string}`]: Log;
-  conduct: Conduct;
-  quota: QuotaUse;
-  spent: true;
-  outbox: BanNotice[];
-}
-
-interface Stored<Value> {
-  value: Value;
-  /** When the alarm may delete it; null for never. */
-  lapsesAt: number | null;
-}
+import type { Permits } from "./window.ts";
+import { WindowStore } from "./window-store.ts";
 
 const OUTBOX_RETRY_MS = 10 * SECOND;
 /** Long enough that a ban is normally listed when its call returns, short enough that D1 cannot fail the call. */
@@ -30,15 +17,17 @@ const OUTBOX_PATIENCE_MS = SECOND / 2;
 
 /**
  * The one authority for a subject: an address, a key or an ephemeral key. Each method decides and
- * writes before its first await, and keeps nothing in memory that an eviction could lose.
+ * writes before its first await, so calls cannot interleave.
  */
 export class Limiter extends DurableObject<Env> {
+  readonly #records = new Records(this.ctx.storage.kv);
+  readonly #windows = new WindowStore(this.#records);
   #lastNoticeAt = 0;
 
   async admit(order: Order, lease?: { wanted: number; ms: number }): Promise<Answer> {
     const now = Date.now();
     const { conduct } = order;
-    const ban = conduct && activeBan(this.#read("conduct"), now);
+    const ban = conduct && activeBan(this.#records.read("conduct"), now);
     const barred = ban && !(ban.reported && conduct.overlookReportedBan);
     const answer: Answer = barred
       ? { refused: "banned", retryInMs: ban.until - now, reportedBan: ban.reported }
@@ -50,16 +39,15 @@ export class Limiter extends DurableObject<Env> {
   }
 
   async giveBack(name: string, permits: Permits): Promise<void> {
-    const log = this.#read(`window:${name}`);
-    if (log) this.#write(`window:${name}`, giveBack(log, permits), lapsesAt(log));
+    this.#windows.giveBack(name, permits);
   }
 
   async quotaUsed(period: QuotaPeriod): Promise<number> {
-    return usedIn(this.#read("quota"), period, Date.now());
+    return usedIn(this.#records.read("quota"), period, Date.now());
   }
 
   async currentBan(): Promise<Ban | undefined> {
-    return activeBan(this.#read("conduct"), Date.now());
+    return activeBan(this.#records.read("conduct"), Date.now());
   }
 
   async strike(ip: string, strike: Strike): Promise<Ban | undefined> {
@@ -69,7 +57,7 @@ export class Limiter extends DurableObject<Env> {
 
   async ban(ip: string, durationMs: number, reason: string, actor: Actor): Promise<Ban> {
     const now = Date.now();
-    const before = this.#read("conduct") ?? {};
+    const before = this.#records.read("conduct") ?? {};
     const ban = {
       until: now + durationMs,
       failedAttempts: strikeCount(before, now),
@@ -82,44 +70,33 @@ export class Limiter extends DurableObject<Env> {
   }
 
   async lift(ip: string, actor: Actor): Promise<void> {
-    if (this.#read("conduct")) await this.#recordConduct({}, { ip, action: "ban.lift", actor });
+    if (this.#records.read("conduct")) await this.#recordConduct({}, { ip, action: "ban.lift", actor });
   }
 
   /** True for the first caller only. */
   async spend(rememberUntil: number): Promise<boolean> {
-    if (this.#read("spent")) return false;
-    this.#write("spent", true, rememberUntil);
+    if (this.#records.read("spent")) return false;
+    this.#records.write("spent", true, rememberUntil);
     await this.#ensureAlarm();
     return true;
   }
 
   async isSpent(): Promise<boolean> {
-    return this.#read("spent") ?? false;
+    return this.#records.read("spent") ?? false;
   }
 
   override async alarm(): Promise<void> {
     await this.#deliverOutbox();
-    const { storage } = this.ctx;
-    const now = Date.now();
-    const records = [...storage.kv.list<Stored<unknown>>()];
-    const lapsed = records.filter(([, record]) => record.lapsesAt !== null && record.lapsesAt <= now);
+    const lifetimes = this.#records.lifetimes();
+    const lapsed = lifetimes.filter(([, lapsesAt]) => lapsesAt <= Date.now());
+    for (const [key] of lapsed) this.#records.delete(key);
     // An object that has ever written is billed until deleteAll().
-    if (lapsed.length === records.length) return storage.deleteAll();
-    for (const [key] of lapsed) storage.kv.delete(key);
-    await this.#scheduleAlarm();
-  }
-
-  #read<Key extends keyof Records>(key: Key): Records[Key] | undefined {
-    return this.ctx.storage.kv.get<Stored<Records[Key]>>(key)?.value;
-  }
-
-  #write<Key extends keyof Records>(key: Key, value: Records[Key], lapsesAt: number | null): void {
-    this.ctx.storage.kv.put<Stored<Records[Key]>>(key, { value, lapsesAt });
+    await (lapsed.length === lifetimes.length ? this.ctx.storage.deleteAll() : this.#scheduleAlarm());
   }
 
   /** Window and quota together: a request that either refuses uses up neither. */
   #charge({ window, quota, cost }: Order, now: number, lease?: { wanted: number; ms: number }): Answer {
-    const use = quota && this.#read("quota");
+    const use = quota && this.#records.read("quota");
     if (quota && usedIn(use, quota.period, now) + cost > quota.limit) {
       const end = periodEnd(quota.period, now);
       return { refused: "quota_exceeded", retryInMs: end === null ? undefined : end - now };
@@ -127,18 +104,17 @@ export class Limiter extends DurableObject<Env> {
     // With no window there is nothing to count, and the lease only says that no ban stands.
     let answer: Answer = { permits: lease && { count: Infinity, stamp: 0 } };
     if (window) {
-      const taking = take(this.#read(`window:${window.name}`), window, cost, now, lease);
+      const taking = this.#windows.take(window, cost, now, lease);
       const standing = { remaining: taking.remaining, resetInMs: taking.resetInMs };
       if (!taking.admitted) return { refused: "rate_limited", retryInMs: taking.resetInMs, window: standing };
-      this.#write(`window:${window.name}`, taking.log, lapsesAt(taking.log));
       answer = { window: standing, permits: taking.permits };
     }
-    if (quota) this.#write("quota", spendQuota(use, cost, now), null);
+    if (quota) this.#records.write("quota", spendQuota(use, cost, now), null);
     return answer;
   }
 
   async #strike(ip: string, strike: Strike, now: number): Promise<void> {
-    const before = this.#read("conduct") ?? {};
+    const before = this.#records.read("conduct") ?? {};
     const after = addStrike(before, strike, now);
     if (after === before) return;
     const ban = after.ban === before.ban ? undefined : after.ban;
@@ -149,13 +125,13 @@ export class Limiter extends DurableObject<Env> {
   }
 
   async #recordConduct(conduct: Conduct, notice?: Omit<BanNotice, "id" | "at">): Promise<void> {
-    this.#write("conduct", conduct, conductLapsesAt(conduct));
+    this.#records.write("conduct", conduct, conductLapsesAt(conduct));
     if (!notice) return this.#ensureAlarm();
     const now = Date.now();
     this.#lastNoticeAt = Math.max(now, this.#lastNoticeAt + 1);
-    this.#write(
+    this.#records.write(
       "outbox",
-      [...(this.#read("outbox") ?? []), { ...notice, id: randomId(), at: this.#lastNoticeAt }],
+      [...(this.#records.read("outbox") ?? []), { ...notice, id: randomId(), at: this.#lastNoticeAt }],
       null,
     );
     // Set with no await since the writes, so that all three commit together.
@@ -164,15 +140,15 @@ export class Limiter extends DurableObject<Env> {
   }
 
   async #deliverOutbox(): Promise<void> {
-    const sent = this.#read("outbox") ?? [];
+    const sent = this.#records.read("outbox") ?? [];
     try {
       await deliver(this.env, sent);
     } catch {
       return; // Still in the outbox, which the alarm sends again.
     }
-    const left = this.#read("outbox")?.filter((notice) => !sent.some(({ id }) => id === notice.id)) ?? [];
-    if (left.length > 0) this.#write("outbox", left, null);
-    else this.ctx.storage.kv.delete("outbox");
+    const left = this.#records.read("outbox")?.filter((notice) => !sent.some(({ id }) => id === notice.id)) ?? [];
+    if (left.length > 0) this.#records.write("outbox", left, null);
+    else this.#records.delete("outbox");
   }
 
   /** Setting an alarm is billed as a written row, so one already set is left to find the next time itself. */
@@ -181,9 +157,9 @@ export class Limiter extends DurableObject<Env> {
   }
 
   async #scheduleAlarm(): Promise<void> {
-    const times = [...this.ctx.storage.kv.list<Stored<unknown>>()].map(([key, record]) =>
-      key === "outbox" ? Date.now() + OUTBOX_RETRY_MS : (record.lapsesAt ?? Infinity),
-    );
+    const times = this.#records
+      .lifetimes()
+      .map(([key, lapsesAt]) => (key === "outbox" ? Date.now() + OUTBOX_RETRY_MS : lapsesAt));
     const next = Math.min(...times);
     if (next < Infinity) await this.ctx.storage.setAlarm(Math.max(next, Date.now()));
   }

@@ -2,7 +2,13 @@ import { describe, expect, it } from "vitest";
 import { MASTER_KEY } from "../secrets.ts";
 import { ADMIN_IP, CLIENT_IP, outcomes, sleep, times } from "../support.ts";
 import { advanceClock, startKeyward } from "./support/keyward.ts";
-import { bindings, evictAllDurableObjects, runDurableObjectAlarm, runInDurableObject } from "./support/runtime.ts";
+import {
+  abortAllDurableObjects,
+  bindings,
+  evictAllDurableObjects,
+  runDurableObjectAlarm,
+  runInDurableObject,
+} from "./support/runtime.ts";
 
 const DEFAULT_LIMITS = { RATE_LIMIT_MAX_REQUESTS: undefined, RATE_LIMIT_KEY_GENERATION: undefined };
 const MINUTE = 60_000;
@@ -47,6 +53,28 @@ describe("the address's limit", () => {
     expect(outcomes(replies)).toEqual({ 200: 5, "429 rate_limited": 45 });
     advanceClock(MINUTE);
     expect(await isolates[0].whoami(MASTER_KEY)).toBe("200");
+  });
+
+  it("stays exact for a busy address through an eviction, and falls short by at most 1% through a crash", async () => {
+    const keyward = startKeyward({ RATE_LIMIT_MAX_REQUESTS: "500", RATE_LIMIT_WINDOW_SECONDS: "600" });
+    const call = () => keyward.as(MASTER_KEY).get("/books");
+    const remaining = async () => Number((await call()).headers.get("x-ratelimit-remaining"));
+    const object = bindings.KEYWARD_LIMITER.getByName(`address:${CLIENT_IP}`);
+    const storedCount = () =>
+      runInDurableObject(object, (_, { storage }) =>
+        storage.kv.get("window:general").value.counts.reduce((a, b) => a + b),
+      );
+    advanceClock(0);
+    await times(25, call);
+    await expect.poll(storedCount, { timeout: 10_000 }).toBe(25);
+    await evictAllDurableObjects();
+    expect(await remaining()).toBe(474);
+
+    await times(20, call);
+    await abortAllDurableObjects();
+    const afterCrash = await remaining();
+    expect(afterCrash).toBeLessThanOrEqual(453);
+    expect(afterCrash).toBeGreaterThanOrEqual(453 - 5);
   });
 
   it("refuses the 6th key made in a minute by any route, and charges no other limit for them", async () => {

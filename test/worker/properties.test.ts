@@ -1,12 +1,14 @@
 import * as fc from "fast-check";
-import { describe, expect, it } from "vitest";
+import { describe, expect, it, vi } from "vitest";
 import { BoundedMap } from "../../src/base/bounded-map.ts";
 import { clientAt } from "../../src/base/client.ts";
 import { inRanges, parseAddress, parseRange } from "../../src/base/ip.ts";
 import { readSettings, SETTING_NAMES } from "../../src/config.ts";
 import { RefusalError } from "../../src/errors.ts";
 import { generateKey, parseKey } from "../../src/keys/format.ts";
-import { giveBack, take } from "../../src/limits/window.ts";
+import { Records } from "../../src/limits/records.ts";
+import { take } from "../../src/limits/window.ts";
+import { WindowStore } from "../../src/limits/window-store.ts";
 import { RangeIndex } from "../../src/network/range-index.ts";
 import { policyDocument } from "../../src/policy/document.ts";
 import { evaluatePolicy } from "../../src/policy/evaluate.ts";
@@ -15,7 +17,7 @@ import { checkJsonPaths } from "../../src/policy/path-fields.ts";
 import { readingsOf } from "../../src/policy/readings.ts";
 import { slicePage } from "../../src/state/paging.ts";
 import { SECRETS } from "../secrets.ts";
-import { bindings } from "./support/runtime.ts";
+import { bindings, runInDurableObject } from "./support/runtime.ts";
 
 const check = (...parts) => fc.assert(fc.property(...parts), { seed: 20_261_220, numRuns: 400 });
 const textOf = (...pieces) => fc.array(fc.constantFrom(...pieces), { maxLength: 10 }).map((parts) => parts.join(""));
@@ -40,38 +42,57 @@ describe("the sliding window", () => {
     usedShare: fc.constantFrom(0, 0.5, 1),
     usedAtShare: fc.constantFrom(0, 0.5, 1),
     holderCrashes: fc.boolean(),
+    restart: fc.noBias(fc.nat(9)).map((draw) => draw === 0),
   });
   const arrivals = fc.array(arrival, { minLength: 50, maxLength: 200 });
 
+  /** Plays the arrivals against an object's real storage, and gives the uses that were admitted. */
+  function play(storage, window, steps, seen) {
+    const uses = [];
+    let [windows, returns] = [new WindowStore(new Records(storage)), []];
+    for (const { gap, cost, lease, usedShare, usedAtShare, holderCrashes, restart } of steps) {
+      vi.advanceTimersByTime(gap);
+      const now = Date.now();
+      if (restart) {
+        seen.restartsOnAReserve += vi.getTimerCount();
+        // Clearing the timers also rewinds the clock.
+        vi.clearAllTimers().setSystemTime(now);
+        windows = new WindowStore(new Records(storage));
+      }
+      for (const { permits } of returns.filter(({ at }) => at <= now)) windows.giveBack(window.name, permits);
+      returns = returns.filter(({ at }) => at > now);
+      const { admitted, permits } = windows.take(window, cost, now, lease);
+      if (admitted) uses.push({ at: now, count: cost });
+      if (!permits) continue;
+      seen.leases++;
+      const used = Math.floor(permits.count * usedShare);
+      uses.push({ at: now + (lease.ms - 1) * usedAtShare, count: used });
+      if (!holderCrashes) returns.push({ at: now + lease.ms, permits: { ...permits, count: permits.count - used } });
+    }
+    // Fills the window to the last unit, so that any use the store has forgotten shows.
+    for (let cost = 4096; cost >= 1; cost /= 2) {
+      if (windows.take(window, cost, Date.now()).admitted) uses.push({ at: Date.now(), count: cost });
+    }
+    vi.clearAllTimers();
+    return uses;
+  }
+
   it("never holds more than its limit, over random arrivals, leases, give-backs and restarts", async () => {
-    let leasesSeen = 0;
-    await check(
-      fc.constantFrom(3, 1000, 1001, 4000),
-      fc.constantFrom(1000, 2500),
-      arrivals,
-      (limit, windowMs, steps) => {
-        const uses = [];
-        let [stored, now, returns] = [undefined, 1_000_003, []];
-        for (const { gap, cost, lease, usedShare, usedAtShare, holderCrashes } of steps) {
-          now += gap;
-          for (const { permits } of returns.filter(({ at }) => at <= now)) stored = giveBack(stored, permits);
-          returns = returns.filter(({ at }) => at > now);
-          // The object keeps nothing but this record, so reading a copy is a restart.
-          const taking = take(structuredClone(stored), { limit, windowMs }, cost, now, lease);
-          if (!taking.admitted) continue;
-          stored = taking.log;
-          uses.push({ at: now, count: cost });
-          if (!taking.permits) continue;
-          leasesSeen++;
-          const used = Math.floor(taking.permits.count * usedShare);
-          uses.push({ at: now + (lease.ms - 1) * usedAtShare, count: used });
-          if (!holderCrashes)
-            returns.push({ at: now + lease.ms, permits: { ...taking.permits, count: taking.permits.count - used } });
-        }
-        expect(fullestWindow(uses, windowMs)).toBeLessThanOrEqual(limit);
-      },
-    );
-    expect(leasesSeen).toBeGreaterThan(1000);
+    const seen = { leases: 0, restartsOnAReserve: 0 };
+    let run = 0;
+    await runInDurableObject(bindings.KEYWARD_LIMITER.getByName("properties"), async (_, { storage }) => {
+      vi.useFakeTimers({ toFake: ["Date", "setTimeout", "clearTimeout"], now: 1_000_003 });
+      await check(
+        fc.constantFrom(3, 500, 1000, 1001, 4000),
+        fc.constantFrom(1000, 2500),
+        arrivals,
+        (limit, windowMs, steps) => {
+          const uses = play(storage.kv, { name: `run ${run++}`, limit, windowMs }, steps, seen);
+          expect(fullestWindow(uses, windowMs)).toBeLessThanOrEqual(limit);
+        },
+      ).finally(() => vi.useRealTimers());
+    });
+    expect(Math.min(seen.leases, seen.restartsOnAReserve)).toBeGreaterThan(500);
   });
 
   it("is exact up to 1,000: it refuses only a full window, and names the true wait", async () => {
