@@ -58,6 +58,7 @@ export function startRig(inspected: boolean): Promise<Miniflare> {
       worker("upstream", "export default { fetch: () => Response.json({ books: [] }) }"),
       worker("bare", build("bare"), common),
       worker("pass-through", build("pass-through"), proxying),
+      worker("headers-only", build("headers-only"), proxying),
       betterAuth,
       countingTwin("better-auth", betterAuth, rival),
       ...Object.entries(limits).flatMap(([name, limit]) => [
@@ -148,6 +149,7 @@ export async function prepareWorkloads(miniflare: Miniflare) {
     spread: on("spread", await createKeys(miniflare, "spread", SPREAD)),
     betterAuthSpread: on("better-auth", rivalKeys),
     passThrough: on("pass-through", hotKey, "/books"),
+    headersOnly: on("headers-only", hotKey, "/books"),
     gateway: on("small", hotKey, "/books"),
     gatewayLarge: on("large", largeKey, "/books"),
     bannedFlood: { worker: "small", path: WHOAMI, status: 403, callers: guesses },

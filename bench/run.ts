@@ -14,8 +14,8 @@ const { values: options } = parseArgs({
   options: {
     json: { type: "boolean" },
     memory: { type: "boolean" },
-    rounds: { type: "string", default: "5" },
-    seconds: { type: "string", default: "2" },
+    rounds: { type: "string", default: "7" },
+    seconds: { type: "string", default: "1" },
   },
 });
 const [rounds, seconds] = [Number(options.rounds), Number(options.seconds)];

@@ -59,6 +59,9 @@ export function fail(code: ProblemCode, detail: string, retryAfter?: number): ne
   throw new RefusalError(refusal(code, detail, retryAfter));
 }
 
+/** Ends the detail of a refusal that the caller may override. */
+export const FORCE_ADVICE = " Repeat the call with ?force=true if you mean it.";
+
 const MOST_FIELD_ERRORS = 50;
 
 export function invalidFields(all: FieldError[]): Refusal {

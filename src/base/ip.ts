@@ -42,7 +42,9 @@ function spell(address: Parsed): string {
 }
 
 function ordinalOf(address: Parsed): Ordinal {
-  return (address.kind() === "ipv4" ? "4" : "6") + Uint8Array.from(address.toByteArray()).toHex();
+  // Not toHex(): the CLI shares this file, and Node 20 lacks it.
+  const hex = address.toByteArray().map((byte) => byte.toString(16).padStart(2, "0"));
+  return (address.kind() === "ipv4" ? "4" : "6") + hex.join("");
 }
 
 function bitsOf(address: Parsed): number {

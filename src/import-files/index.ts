@@ -1,5 +1,4 @@
 // Runs in the Worker and on Node 20.
-import "./to-hex.ts";
 import type { Role } from "../base/access.ts";
 import { readCsv } from "./csv.ts";
 import { decodeText } from "./decode.ts";
@@ -38,7 +37,7 @@ export interface KeyFile {
 }
 
 function guessWarning(guess: string): string {
-  return `The file is not valid UTF-8 and was read as ${guess}. Keys do not depend on this. If names look wrong, set the encoding (--encoding).`;
+  return `The file is not valid UTF-8 and was read as ${guess}. Keys do not depend on this. If names look wrong, choose the encoding (in the CLI, --encoding).`;
 }
 
 function toRecord({ isAdmin, isRevoked, ...values }: Values, layout: Layout, columns: Column[]): ImportRecord {

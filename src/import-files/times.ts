@@ -59,7 +59,9 @@ function readDate(date: string, order: DateOrder | undefined): string | undefine
   // Nobody who writes dots puts the month first.
   const chosen = order ?? orderShownBy(date) ?? (separator === "." ? "dmy" : undefined);
   if (!chosen && Number(first) !== Number(second)) {
-    throw new BadValue(`${quoted(date)} could be day/month or month/day; set the date order (--date-order dmy or mdy)`);
+    throw new BadValue(
+      `${quoted(date)} could be day/month or month/day; choose the date order (in the CLI, --date-order dmy or mdy)`,
+    );
   }
   return chosen === "mdy" ? isoDate(year, first, second) : isoDate(year, second, first);
 }

@@ -6,7 +6,7 @@ import { inRanges } from "../base/ip.ts";
 import { DAY, MINUTE, toIso } from "../base/time.ts";
 import type { Settings } from "../config.ts";
 import { bans } from "../db/schema.ts";
-import { fail } from "../errors.ts";
+import { FORCE_ADVICE, fail } from "../errors.ts";
 import { confirmCaller, waitOutLease } from "../state/commit.ts";
 import { listPage, type Page, type PageQuery } from "../state/paging.ts";
 import { actorId, type Caller } from "../state/principal.ts";
@@ -80,7 +80,7 @@ export async function addBan(
   const immunity = banImmunity(runtime.settings, client);
   if (immunity) fail("conflict", `This address cannot be banned: ${immunity}.`);
   if (client.counted === caller.client.counted && !force) {
-    fail("conflict", "This would ban your own address. Repeat the call with ?force=true if you mean it.");
+    fail("conflict", `This would ban your own address.${FORCE_ADVICE}`);
   }
   const durationMs = minutes === undefined ? runtime.settings.bans.durationMs : Math.ceil(minutes * MINUTE);
   const leaseMs = await confirmCaller(runtime, caller);

@@ -6,7 +6,7 @@ import { INPUT_LIMITS } from "../base/input-limits.ts";
 import type { Address } from "../base/ip.ts";
 import { toIso } from "../base/time.ts";
 import { ipRules } from "../db/schema.ts";
-import { fail, invalidField } from "../errors.ts";
+import { FORCE_ADVICE, fail, invalidField } from "../errors.ts";
 import { anyRow, CHANGED_MEANWHILE, type Check, retryingOnChange } from "../state/checks.ts";
 import { commit } from "../state/commit.ts";
 import { listPage, type Page, type PageQuery } from "../state/paging.ts";
@@ -73,7 +73,7 @@ function lockOutChecks({ settings }: Runtime, { client: { address } }: Caller, i
     ipRules,
     sql`id != ${id} and enabled and action = 'allow' and ${address.ordinal} between first and last`,
   );
-  const detail = `This would shut out your own address, ${address.text}. Repeat the call with ?force=true if you mean it.`;
+  const detail = `This would shut out your own address, ${address.text}.${FORCE_ADVICE}`;
   return [{ holds: verdict.rule ? sql`false` : admittedByAnother, otherwise: { code: "conflict", detail } }];
 }
 

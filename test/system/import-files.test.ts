@@ -268,7 +268,7 @@ describe("properties", () => {
   const keys = fc.array(fc.record({ name, enabled: fc.boolean(), time }), { minLength: 1, maxLength: 8 });
   const [delimiters, encodings] = [fc.constantFrom(",", ";", "\t", "|"), fc.constantFrom(String, utf16)];
 
-  it("reads back whatever was written, with any delimiter, line end and encoding", () => {
+  it("reads back whatever was written, with any delimiter, line end and encoding", async () => {
     const property = fc.property(
       keys,
       delimiters,
@@ -290,7 +290,7 @@ describe("properties", () => {
         expect(read(encode(text)).records).toEqual(records.map((record) => ({ ...record, scheme: "sha256" })));
       },
     );
-    fc.assert(property, settings);
+    await fc.assert(property, settings);
   });
 
   it("never revives a revoked key in a file that was cut off", () => {
@@ -301,7 +301,7 @@ describe("properties", () => {
     expect(accepted.filter((cut) => !read(cut).records[0].revokedAt)).toEqual([]);
   });
 
-  it("answers a damaged file with sound records or a KeyFileError", () => {
+  it("answers a damaged file with sound records or a KeyFileError", async () => {
     const files = fc.constantFrom(csv(SCOPED_EXPORT), JSON.stringify(asObjects(SCOPED_EXPORT)));
     const damage = fc.array(fc.tuple(fc.nat(), fc.nat(255)), { maxLength: 4 });
     const property = fc.property(files, damage, (text, changes) => {
@@ -310,6 +310,6 @@ describe("properties", () => {
       if (problemsIn(bytes).length > 0) return;
       for (const { hash } of read(bytes).records) expect(hash).toMatch(/^[0-9a-f]{64}$/);
     });
-    fc.assert(property, settings);
+    await fc.assert(property, settings);
   });
 });

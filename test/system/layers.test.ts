@@ -5,8 +5,20 @@ import { expect, it } from "vitest";
 const SUBJECTS = ["ephemeral", "keys", "identity", "limits", "network", "policy", "secrets", "audit"];
 /** Each may import only from those after it. docs/architecture.md has the table. */
 const ORDER = [
-  ...["index.ts", "app.ts", "console", "api", "gateway", "middleware", "feed", "http", "guard", ...SUBJECTS],
-  ...["state", "db", "config.ts", "errors.ts", "env.ts", "import-files", "base"],
+  ...[
+    "index.ts",
+    "app.ts",
+    "console",
+    "api",
+    "gateway",
+    "middleware",
+    "feed",
+    "http",
+    "guard",
+    "import-files",
+    ...SUBJECTS,
+  ],
+  ...["state", "db", "config.ts", "errors.ts", "env.ts", "base"],
 ];
 const USER_SIDE = ["cli", "client"];
 

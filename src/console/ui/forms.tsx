@@ -1,4 +1,5 @@
 import { type Child, createContext, type PropsWithChildren, useContext } from "hono/jsx";
+import { FORCE_ADVICE } from "../../errors.ts";
 import { Form, SHOWN_FIELD } from "../web/form.ts";
 import { href } from "../web/paths.ts";
 import { useVisit } from "../web/visit.ts";
@@ -21,11 +22,9 @@ export function Hidden({ values }: { values: Iterable<[string, string]> }) {
   );
 }
 
-/** How the API ends a refusal that can be overridden. The console offers a box to tick instead. */
-const FORCE_ADVICE = / Repeat the call with \?force=true.*/;
-
+/** The console then offers a box to tick in place of the API's advice. */
 export function mayBeForced({ refusal }: Form): boolean {
-  return FORCE_ADVICE.test(refusal?.detail ?? "");
+  return refusal?.detail.endsWith(FORCE_ADVICE) ?? false;
 }
 
 function Problem({ form: { refusal, unplacedErrors } }: { form: Form }) {
