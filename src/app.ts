@@ -42,6 +42,8 @@ mountVerify(app);
 mountForwardAuth(app);
 app.notFound((c) => notFound(c.env));
 app.onError((error, c) => problemReply(refusalFor(c.env.runtime, error)));
+// Hono builds its router on the first match. Here that falls in start-up, not in a request's 10 ms on the free plan.
+app.router.match("GET", "/");
 
 // By path alone, in any case: a wrong method or spelling of one of our routes must not reach the upstream.
 const ownPaths = new Matcher([{ path: "/keyward/*" }, ...app.routes.map(({ path }) => ({ path }))]);

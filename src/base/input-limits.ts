@@ -8,6 +8,8 @@ export const INPUT_LIMITS = {
   metaBytes: 4 * KB,
   metaDepth: 8,
   scopes: 200,
+  /** Isolates read the catalogue as one value, which D1 limits to 2 MB. */
+  catalogue: 10_000,
   keyRanges: 100,
   pageSize: 200,
   policyRules: 1000,

@@ -28,14 +28,15 @@ function patienceFor({ runtime, request }: Exchange, stream: boolean | undefined
   return Math.max(runtime.settings.upstreamTimeoutMs, stream ? STREAM_TIMEOUT_MS : 0) + length / UPLOAD.bytesPerMs;
 }
 
-async function forward(exchange: Exchange, { access, reader }: Decision, credentials: Credentials): Promise<Response> {
+async function forward(exchange: Exchange, decision: Decision, credentials: Credentials): Promise<Response> {
   const {
     request,
     runtime: { env, settings },
   } = exchange;
+  const { access, reader } = decision;
   const { pathFields, inject } = access?.rule ?? {};
   const body = pathFields?.length ? await checkedBody(exchange, pathFields) : request.body;
-  const holdsSecret = await secretsFilter(reader, credentials);
+  const holdsSecret = await secretsFilter(decision, credentials);
   const headers = upstreamHeaders(exchange, holdsSecret);
   if (inject) {
     const { rules } = await reader.snapshot();

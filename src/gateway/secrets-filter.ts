@@ -2,6 +2,7 @@ import { BoundedMap } from "../base/bounded-map.ts";
 import { INPUT_LIMITS } from "../base/input-limits.ts";
 import { TOKEN_PATTERN } from "../ephemeral/token.ts";
 import type { Credentials } from "../guard/attempt.ts";
+import type { Decision } from "../guard/decide.ts";
 import { namesIssuer } from "../identity/jwt.ts";
 import { isBootstrapDigest, keyIdOf } from "../keys/authenticate.ts";
 import { KEY_PATTERN } from "../keys/format.ts";
@@ -31,12 +32,14 @@ async function isOurs(reader: Reader, token: string): Promise<boolean> {
 
 /** Gives a test for text that holds a credential of ours, whether or not it was the one that decided. */
 export async function secretsFilter(
-  reader: Reader,
+  { reader, principal }: Decision,
   { key, bearer, queryToken }: Credentials,
 ): Promise<(text: string) => boolean> {
-  const presented = key ? [key] : [];
-  if (bearer && (await isOurs(reader, bearer))) presented.push(bearer);
-  if (queryToken && (await isOurs(reader, queryToken))) presented.push(queryToken);
+  // Only what is really ours counts, or a client could have any header dropped by sending its value as a key.
+  const keyDecided = principal !== undefined && principal.origin.kind !== "jwt";
+  const presented: string[] = [];
+  if (key && (keyDecided || (await isOurs(reader, key)))) presented.push(key);
+  for (const token of [bearer, queryToken]) if (token && (await isOurs(reader, token))) presented.push(token);
   const holds = (text: string, secret: string): boolean =>
     secret.length >= SHORTEST_SEARCHED
       ? text.includes(secret)

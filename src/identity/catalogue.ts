@@ -1,7 +1,9 @@
 import { sql } from "drizzle-orm";
+import { INPUT_LIMITS } from "../base/input-limits.ts";
 import { listed } from "../db/bulk.ts";
 import type { Statement } from "../db/client.ts";
 import { scopes } from "../db/schema.ts";
+import { invalidField, RefusalError } from "../errors.ts";
 import type { Runtime } from "../state/runtime.ts";
 import { currentSnapshot } from "../state/snapshot.ts";
 
@@ -18,6 +20,9 @@ export async function catalogueChange(
   const known = new Set(await readCatalogue(runtime));
   const added = [...new Set(names)].filter((name) => !known.has(name));
   if (added.length === 0) return { writes: [] };
+  if (known.size + added.length > INPUT_LIMITS.catalogue) {
+    throw new RefusalError(invalidField("scopes", `there can be at most ${INPUT_LIMITS.catalogue} different scopes`));
+  }
   const insert = runtime.db.insert(scopes).select(sql`select value from ${listed(added)} where true`);
   return { writes: [insert.onConflictDoNothing()], invalidates: "rules" };
 }

@@ -68,6 +68,13 @@ describe("what the upstream receives", () => {
     }
   });
 
+  it("keeps a header whose value a client merely sent as its key", async () => {
+    const keyward = startKeyward();
+    await keyward.setPolicy([{ path: "/*", public: true }]);
+    await keyward.call("/books", { key: "NO", headers: { "cf-ipcountry": "NO" } });
+    expect(lastHeaders(keyward)["cf-ipcountry"]).toBe("NO");
+  });
+
   it("carries no identity on a public rule, forged or not", async () => {
     const keyward = startKeyward();
     await keyward.setPolicy([{ path: "/*", public: true }]);

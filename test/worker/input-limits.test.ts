@@ -1,5 +1,6 @@
 import { describe, expect, it } from "vitest";
 import { seedIpRules } from "../../scripts/seed.ts";
+import { BUILT_IN_SCOPES } from "../../src/base/access.ts";
 import { MASTER_KEY } from "../secrets.ts";
 import { queryD1, startKeyward } from "./support/keyward.ts";
 
@@ -101,6 +102,22 @@ it("takes 10,000 IP rules and no more", async () => {
     await keyward.whoami(MASTER_KEY, "2001:db8::270f"),
     await keyward.whoami(MASTER_KEY, "2001:db8::2710"),
   ]).toEqual(["403 ip_blocked", "200"]);
+});
+
+it("takes 10,000 scope names of the greatest length and no more, and still serves", async () => {
+  const keyward = startKeyward();
+  const importScopes = (first, count) => {
+    const names = many(count, (index) => String(first + index).padStart(128, "s"));
+    const record = (index) => ({
+      hash: String(first + index).padStart(64, "0"),
+      scheme: "sha256",
+      scopes: names.splice(0, 200),
+    });
+    return keyward.admin.post("/admin/api-keys/import", { keys: many(Math.ceil(count / 200), record) });
+  };
+  expect((await importScopes(0, 10_000 - BUILT_IN_SCOPES.length)).status).toBe(200);
+  expect((await importScopes(10_000, 1)).body).toMatchObject({ status: 400, detail: expect.stringContaining("10000") });
+  expect((await startKeyward().admin.get("/keyward/whoami")).body.scopes).toHaveLength(10_000);
 });
 
 it("refuses a broken body without quoting it, and a key pasted into the wrong field without echoing it", async () => {
