@@ -10,7 +10,7 @@ export interface Workload extends Omit<Traffic, "port"> {
   worker: string;
 }
 
-export const LARGE = { keys: 100_000, ipRules: 10_000, policyRules: 1000 };
+const LARGE = { keys: 100_000, ipRules: 10_000, policyRules: 1000 };
 const SPREAD = 200;
 const WHOAMI = "/keyward/whoami";
 const MASTER_KEY = randomUUID();

@@ -1,30 +1,18 @@
 // `npm start`: Keyward on loopback, in front of the example API.
 import { spawn } from "node:child_process";
-import { randomBytes } from "node:crypto";
 import { once } from "node:events";
-import { existsSync, readFileSync, writeFileSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
 import { type AddressInfo, createServer, type Server } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import { parseArgs, parseEnv } from "node:util";
 import { createBookApi } from "../examples/book-api/server.ts";
+import { developmentSettings, freshSecrets, writeSecretFile } from "../src/cli/secrets.ts";
 
 const SETTINGS_FILE = ".dev.vars";
 const HOST = "127.0.0.1";
 
-function developmentSettings(): NodeJS.Dict<string> {
-  if (!existsSync(SETTINGS_FILE)) {
-    const secret = (): string => randomBytes(24).toString("hex");
-    const lines = [
-      "# Development only, and ignored by git. docs/settings.md lists every setting.",
-      "ENVIRONMENT=development",
-      "# Off, so that a call with no key is refused here as it would be in production.",
-      "LOCALHOST_BYPASS=false",
-      `ENCRYPTION_SALT=${secret()}`,
-      `MASTER_KEY=${secret()}`,
-      `SECRETS_KEY=${secret()}`,
-    ];
-    writeFileSync(SETTINGS_FILE, `${lines.join("\n")}\n`, { mode: 0o600 });
-  }
+function readSettings(): NodeJS.Dict<string> {
+  if (!existsSync(SETTINGS_FILE)) writeSecretFile(SETTINGS_FILE, developmentSettings(freshSecrets()));
   const bytes = readFileSync(SETTINGS_FILE);
   // PowerShell's ">" writes UTF-16. TextDecoder drops the byte-order mark.
   return parseEnv(new TextDecoder(bytes[0] === 0xff ? "utf-16le" : "utf-8").decode(bytes));
@@ -57,7 +45,7 @@ async function firstAnswer(url: string): Promise<Response> {
 
 const { values } = parseArgs({ options: { port: { type: "string", default: process.env.PORT ?? "8787" } } });
 await requireFree(Number(values.port));
-const settings = developmentSettings();
+const settings = readSettings();
 const upstream = settings.UPSTREAM_URL || `http://${HOST}:${await listen(createBookApi(), 0)}`;
 
 const wranglerArguments = ["dev", "--ip", HOST, "--port", values.port, "--inspector-port", "0", "--log-level", "log"];

@@ -20,7 +20,7 @@ export function outcomes(replies) {
 }
 
 /** A response with its body read. `outcome` is "200" or, for a refusal, "401 invalid_key". */
-export async function readReply(response) {
+async function readReply(response) {
   const text = await response.text();
   const { status, headers } = response;
   const body = text && /json/.test(headers.get("content-type") ?? "") ? JSON.parse(text) : undefined;

@@ -14,7 +14,6 @@ export const whoamiRecord = z
     organizationId: z.string().nullable(),
   })
   .meta({ id: "Whoami" });
-export type WhoamiRecord = z.output<typeof whoamiRecord>;
 
 export function mountCredentials(api: Api): void {
   const tag = "Credentials";

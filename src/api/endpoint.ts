@@ -91,7 +91,7 @@ async function readJson(request: Request, maxBytes: number): Promise<unknown> {
 }
 
 /** A blank value, as a form sends for an empty field, is unset. */
-export function filledIn(values: Record<string, string | undefined>): Record<string, string | undefined> {
+function filledIn(values: Record<string, string | undefined>): Record<string, string | undefined> {
   return Object.fromEntries(Object.entries(values).filter(([, value]) => value !== ""));
 }
 

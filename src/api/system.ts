@@ -22,7 +22,7 @@ function inDevelopment(handler: MiddlewareHandler<OwnRoutes>): MiddlewareHandler
   return outsideTheDecision((c, next) => (c.env.runtime.settings.development ? handler(c, next) : next()));
 }
 
-export function describeApi(api: Api, keyHeader = "X-API-Key"): object {
+function describeApi(api: Api, keyHeader = "X-API-Key"): object {
   const document = api.getOpenAPI31Document({
     openapi: "3.1.0",
     info: { title: "Keyward", version: "1", description: "API keys and a security perimeter for any HTTP API." },

@@ -4,7 +4,13 @@ import type { Command } from "commander";
 import { InputError, Stopped } from "./failure.ts";
 import { printable, show } from "./output.ts";
 import { keywardSourceIn, type Manifest, manifestIn, ownFile, ownManifest, sourceFor } from "./package.ts";
-import { freshSecrets, PRODUCTION_SECRETS, type Secrets, writeProductionSecrets, writeSecretFile } from "./secrets.ts";
+import {
+  developmentSettings,
+  freshSecrets,
+  PRODUCTION_SECRETS,
+  writeProductionSecrets,
+  writeSecretFile,
+} from "./secrets.ts";
 
 const SHORTEST_SALT = 16;
 const ENTRY = 'export * from "keyward";\nexport { default } from "keyward";\n';
@@ -55,23 +61,6 @@ function completedManifest(project: string, found: Manifest = { name: "keyward-d
   };
 }
 
-function developmentSettings(secrets: Secrets): string {
-  const setting = ([name, value]: [string, string]): string => {
-    // The format has no escapes, and expands \n between double quotes.
-    const quote = /^[\w-]+$/.test(value) ? "" : ["'", "`"].find((mark) => !value.includes(mark));
-    if (quote === undefined) throw new InputError("A salt with both ' and ` cannot be written to .dev.vars.");
-    return `${name}=${quote}${value}${quote}`;
-  };
-  return `# For \`npm start\` only. Production never sees this file.
-ENVIRONMENT=development
-# Off, so that a call with no key is refused here as it would be in production.
-LOCALHOST_BYPASS=false
-${Object.entries(secrets).map(setting).join("\n")}
-# The API to guard:
-# UPSTREAM_URL=http://127.0.0.1:3000
-`;
-}
-
 function ignoreLocalFiles(project: string): void {
   const path = join(project, ".gitignore");
   const before = existsSync(path) ? readFileSync(path, "utf8") : "";
@@ -83,6 +72,9 @@ function init(folder: string, options: { salt?: string }, command: Command): voi
   const salt = options.salt?.trim();
   if (salt !== undefined && (salt.length < SHORTEST_SALT || /\p{Cc}/u.test(salt))) {
     throw new InputError(`The salt must be one line of at least ${SHORTEST_SALT} characters.`);
+  }
+  if (salt?.includes("'") && salt.includes("`")) {
+    throw new InputError("A salt with both ' and ` cannot be written to .dev.vars.");
   }
   const project = resolve(folder);
   const found = manifestIn(project);

@@ -11,6 +11,23 @@ export function freshSecrets(salt?: string): Secrets {
   return { ENCRYPTION_SALT: salt ?? secret(), MASTER_KEY: secret(), SECRETS_KEY: secret() };
 }
 
+/** The text of a new .dev.vars. */
+export function developmentSettings(secrets: Secrets): string {
+  const setting = ([name, value]: [string, string]): string => {
+    // The format has no escapes, and expands \n between double quotes.
+    const quote = /^[\w-]+$/.test(value) ? "" : value.includes("'") ? "`" : "'";
+    return `${name}=${quote}${value}${quote}`;
+  };
+  return `# For \`npm start\` only. Production never sees this file.
+ENVIRONMENT=development
+# Off, so that a call with no key is refused here as it would be in production.
+LOCALHOST_BYPASS=false
+${Object.entries(secrets).map(setting).join("\n")}
+# The API to guard:
+# UPSTREAM_URL=http://127.0.0.1:3000
+`;
+}
+
 /** For its owner's eyes only. Fails rather than replace a file. */
 export function writeSecretFile(path: string, text: string): void {
   mkdirSync(dirname(path), { recursive: true });

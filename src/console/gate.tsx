@@ -30,7 +30,7 @@ function sharesOriginWithUpstream(runtime: Runtime): boolean {
   return hasUpstream(runtime) && !development && !adminHostname && !consoleSharedOrigin;
 }
 
-export function refusedReply(exchange: Exchange, refused: Refusal, unsent?: Unsent): Response {
+function refusedReply(exchange: Exchange, refused: Refusal, unsent?: Unsent): Response {
   const visit = exchange.decision?.principal && visitOf(exchange);
   return pageReply(<RefusedPage refusal={refused} unsent={unsent} />, { visit, refusal: refused });
 }

@@ -64,13 +64,9 @@ function toRecord(row: ProfileRow, roleScopes: RoleScopes): ProfileRecord {
   };
 }
 
-export async function findProfile(runtime: Runtime, id: string): Promise<ProfileRow | undefined> {
-  const [row] = await query(runtime, runtime.db.select().from(profiles).where(eq(profiles.id, id)));
-  return row;
-}
-
 async function requireProfile(runtime: Runtime, id: string): Promise<ProfileRow> {
-  return (await findProfile(runtime, id)) ?? fail("not_found", "No profile has this id.");
+  const [row] = await query(runtime, runtime.db.select().from(profiles).where(eq(profiles.id, id)));
+  return row ?? fail("not_found", "No profile has this id.");
 }
 
 function requireHeld(principal: Principal, row: ProfileRow, roleScopes: RoleScopes): void {

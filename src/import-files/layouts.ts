@@ -13,7 +13,7 @@ export interface Layout {
 }
 
 /** Read in every layout: to ignore one would bring a lapsed key back to life. */
-export const LAPSE_FIELDS: Field[] = ["enabled", "isRevoked", "revokedAt", "expiresAt"];
+const LAPSE_FIELDS: Field[] = ["enabled", "isRevoked", "revokedAt", "expiresAt"];
 
 const LAYOUTS: Layout[] = [
   { name: "role", hashColumn: "hashed_key", scheme: "sha256", expected: [], optional: ["name", "role", "createdAt"] },

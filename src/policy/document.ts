@@ -11,7 +11,7 @@ import {
 import { INPUT_LIMITS } from "../base/input-limits.ts";
 import { readingsOf } from "./readings.ts";
 
-export const BUILT_IN_LIMITS = ["general", "key_generation", "streaming"] as const;
+const BUILT_IN_LIMITS = ["general", "key_generation", "streaming"] as const;
 
 // A closed list, since a misspelt method would silently take a rule out of force.
 const METHODS = [

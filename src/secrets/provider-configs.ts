@@ -11,7 +11,7 @@ import type { Caller } from "../state/principal.ts";
 import { query, type Runtime } from "../state/runtime.ts";
 import { seal, unseal } from "./cipher.ts";
 
-export const MASK = "********";
+const MASK = "********";
 
 export const providerConfigRecord = z
   .object({ provider: z.string(), name: z.string(), value: z.string(), isSecret: z.boolean(), updatedAt: z.string() })

@@ -60,7 +60,7 @@ export function actorId({ keyId, ownerId }: Principal): string {
 }
 
 /** True of the credentials that come from the settings rather than from a row. */
-export function isRoot({ origin }: Principal): boolean {
+function isRoot({ origin }: Principal): boolean {
   return origin.kind === "bootstrap" || origin.kind === "localhost";
 }
 

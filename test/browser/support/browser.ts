@@ -5,7 +5,7 @@ import { afterAll, beforeAll, expect, onTestFinished } from "vitest";
 import { MASTER_KEY } from "../../secrets.ts";
 import { deploy, serveOnLoopback } from "../../system/support/deployment.ts";
 
-export const PATIENCE = { timeout: 30_000 };
+const PATIENCE = { timeout: 30_000 };
 
 const NAMES = ["chromium", "chromium-browser", "google-chrome", "google-chrome-stable", "chrome.exe"];
 const OFFLINE_FLAGS = [
