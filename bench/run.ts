@@ -1,4 +1,5 @@
 // `npm run bench`. docs/performance.md has the method and the options.
+import { hash } from "node:crypto";
 import { cpus } from "node:os";
 import { setTimeout as sleep } from "node:timers/promises";
 import { parseArgs } from "node:util";
@@ -38,12 +39,18 @@ function median(values: number[]): number {
   return ((sorted[(sorted.length - 1) >> 1] ?? 0) + (sorted[sorted.length >> 1] ?? 0)) / 2;
 }
 
+/** Repeatable. In a fixed order, one workload's after-effects (evictions, flushes) would always fall on the same other. */
+function shuffled(entries: [string, Workload][], round: number): [string, Workload][] {
+  const place = ([name]: [string, Workload]): string => hash("sha256", `${round} ${name}`);
+  return entries.toSorted((a, b) => place(a).localeCompare(place(b)));
+}
+
 /** Each round visits every workload, so that a slow minute on the machine falls on all alike. Round 0 warms up. */
 async function measureSpeed(miniflare: Miniflare, workloads: Workloads): Promise<Record<string, Sample[]>> {
   const samples = mapValues(workloads, (): Sample[] => []);
   for (let round = 0; round <= rounds; round++) {
     console.error(round === 0 ? "Warming up" : `Round ${round} of ${rounds}`);
-    for (const [name, workload] of Object.entries(workloads)) {
+    for (const [name, workload] of shuffled(Object.entries(workloads), round)) {
       const traffic = await trafficFor(miniflare, workload);
       await load(traffic, LEAD_IN_SECONDS);
       const sample = await load(traffic, seconds);

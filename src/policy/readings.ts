@@ -5,6 +5,8 @@ export type Reading = string[];
 
 const MOST_DECODINGS = 3;
 const MOST_SPELLINGS = 64;
+/** Printable, with no "%". Nearly every path is, and needs neither decoding nor full case folding. */
+const PLAIN_ASCII = /^[ -$&-~]*$/;
 
 /** Decodes each run of escapes that is valid UTF-8, and in the others only the ASCII. */
 export function decodeEscapes(text: string): string {
@@ -30,6 +32,7 @@ function split(path: string): string[] {
 
 /** The reading that the policy is written against: split first, then decode. */
 export function plainReading(path: string): Reading {
+  if (PLAIN_ASCII.test(path)) return split(path.toLowerCase());
   return split(path).map((segment) => foldCase(decodeEscapes(segment)));
 }
 
@@ -65,7 +68,7 @@ const UNSAFE_BYTES = /[^ -~\x80-\uffff]|%c[01]/i;
 export function readingsOf(path: string): Reading[] | { problem: string } {
   if (!path.startsWith("/")) return { problem: "must start with /" };
   if (path.length > INPUT_LIMITS.pathLength) return { problem: `is longer than ${INPUT_LIMITS.pathLength} characters` };
-  if (UNAMBIGUOUS.test(path)) return [split(path.toLowerCase())];
+  if (UNAMBIGUOUS.test(path)) return [plainReading(path)];
   // It could not be forwarded as it came: a URL parser would turn it into a slash.
   if (path.includes("\\")) return { problem: "has a backslash; write it as %5C" };
   const found = spellings(path);
