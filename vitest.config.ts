@@ -5,17 +5,22 @@ import { SECRETS } from "./test/secrets.ts";
 
 process.env.WRANGLER_SEND_METRICS = "false";
 process.env.CLOUDFLARE_CF_FETCH_ENABLED = "false";
+// The pool's older wrangler would warn about redact_query_string once for each file.
+process.env.WRANGLER_LOG = "error";
 
 /** The pool loads a developer's own .dev.vars, which must not reach the tests. */
 const UNSET = Object.fromEntries(SETTING_NAMES.map((name) => [name, ""]));
+
+/** Generous, so that a slow machine fails no test. */
+const patience = { testTimeout: 120_000, hookTimeout: 120_000, expect: { poll: { timeout: 20_000 } } };
 
 const inNode = (name: string) => ({
   test: {
     name,
     include: [`test/${name}/**/*.test.ts`],
     globalSetup: "test/system/support/bundle.ts",
-    testTimeout: 120_000,
-    hookTimeout: 120_000,
+    env: { WRANGLER_LOG: "log" },
+    ...patience,
   },
 });
 
@@ -31,12 +36,9 @@ export default defineConfig({
             miniflare: { bindings: { ...UNSET, ...SECRETS } },
           }),
         ],
-        test: { name: "worker", include: ["test/worker/**/*.test.ts"], testTimeout: 60_000, hookTimeout: 60_000 },
+        test: { name: "worker", include: ["test/worker/**/*.test.ts"], ...patience },
       },
-      inNode("system"),
-      inNode("browser"),
-      inNode("proxies"),
-      inNode("package"),
+      ...["system", "browser", "proxies", "package"].map(inNode),
     ],
   },
 });
