@@ -49,7 +49,8 @@ main.door { max-width: 29rem; margin: 10vh auto 0; padding: 1rem; }
     position: static; display: grid; grid-template-columns: auto minmax(0, 1fr); gap: 0.6rem; height: auto;
     padding: 0.75rem 0.5rem 0.5rem; border-right: 0; border-bottom: 1px solid var(--line);
   }
-  .sidebar nav { display: flex; grid-area: 2 / 1 / 3 / 3; overflow-x: auto; scrollbar-width: thin; }
+  .sidebar nav { display: flex; flex-wrap: wrap; grid-area: 2 / 1 / 3 / 3; }
+  .sidebar nav svg { display: none; }
   .account { display: flex; align-items: center; justify-content: end; margin: 0; padding-top: 0; border: 0; text-align: right; }
   .account small { overflow: hidden; text-overflow: ellipsis; white-space: nowrap; }
   main { gap: 1rem; padding: 1.25rem 1rem 2rem; }
