@@ -1,6 +1,6 @@
 import { z } from "zod";
 import type { RateLimit } from "./base/access.ts";
-import { INPUT_LIMITS } from "./base/input-limits.ts";
+import { INPUT_LIMITS, SHORTEST_SALT } from "./base/input-limits.ts";
 import { isLoopbackHost, parseRange } from "./base/ip.ts";
 import { LOG_LEVELS } from "./base/log.ts";
 import { DAY, MINUTE, SECOND } from "./base/time.ts";
@@ -75,6 +75,8 @@ function readJwksUrl(text: string): URL | undefined {
   return url && (url.protocol === "https:" || isLoopbackHost(url.hostname)) ? url : undefined;
 }
 
+export const DEFAULT_HSTS_MAX_AGE = 31_536_000;
+
 const flag = choice(["true", "false"]).transform((text) => text === "true");
 const ranges = list(parseRange, "an IP address or CIDR range").default([]);
 const headerName = matching(/^(?!(authorization|cookie|host)$)[\w-]+$/i);
@@ -82,7 +84,7 @@ const requestLimit = amount(1, Number.MAX_SAFE_INTEGER);
 
 const variables = z.object({
   ENVIRONMENT: choice(["production", "development"]).default("production"),
-  ENCRYPTION_SALT: secret(16),
+  ENCRYPTION_SALT: secret(SHORTEST_SALT),
   ADMIN_API_KEY_SHA256: setting(matching(/^[0-9a-f]{64}$/i), "64 hexadecimal digits").optional(),
   MASTER_KEY: secret(32).optional(),
   SECRETS_KEY: secret(16).optional(),
@@ -114,7 +116,7 @@ const variables = z.object({
   SECURITY_HEADERS_X_CONTENT_TYPE_OPTIONS_ENABLED: flag.default(true),
   SECURITY_HEADERS_X_XSS_PROTECTION_ENABLED: flag.default(true),
   SECURITY_HEADERS_HSTS_ENABLED: flag.default(true),
-  SECURITY_HEADERS_HSTS_MAX_AGE: amount(0, 2 ** 31 - 1).default(31_536_000),
+  SECURITY_HEADERS_HSTS_MAX_AGE: amount(0, 2 ** 31 - 1).default(DEFAULT_HSTS_MAX_AGE),
   CORS_ALLOWED_ORIGINS: list(readOrigin, "an exact origin such as https://app.example.com").optional(),
   JWT_SECRET: secret(32).optional(),
   JWT_JWKS_URL: setting(readJwksUrl, "an https URL").optional(),

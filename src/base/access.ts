@@ -52,6 +52,10 @@ export function bothOf(left: Requirement, right: Requirement): { role?: Role; sc
   };
 }
 
+/** The per-address limits that the settings define. */
+export const BUILT_IN_LIMITS = ["general", "key_generation", "streaming"] as const;
+export type BuiltInLimit = (typeof BUILT_IN_LIMITS)[number];
+
 export interface RateLimit {
   limit: number;
   windowSeconds: number;

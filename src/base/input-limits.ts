@@ -1,5 +1,7 @@
 const KB = 1024;
 
+export const SHORTEST_SALT = 16;
+
 export const INPUT_LIMITS = {
   adminBodyBytes: 256 * KB,
   importBodyBytes: 2048 * KB,

@@ -1,6 +1,7 @@
 import { appendFileSync, existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import type { Command } from "commander";
+import { SHORTEST_SALT } from "../base/input-limits.ts";
 import { InputError, Stopped } from "./failure.ts";
 import { printable, show } from "./output.ts";
 import { keywardSourceIn, type Manifest, manifestIn, ownFile, ownManifest, sourceFor } from "./package.ts";
@@ -12,7 +13,6 @@ import {
   writeSecretFile,
 } from "./secrets.ts";
 
-const SHORTEST_SALT = 16;
 const ENTRY = 'export * from "keyward";\nexport { default } from "keyward";\n';
 const IGNORED = ["node_modules/", ".wrangler/", ".dev.vars"];
 

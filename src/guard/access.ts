@@ -1,4 +1,4 @@
-import type { BuiltInScope, RateLimit, Requirement } from "../base/access.ts";
+import type { BuiltInLimit, BuiltInScope, RateLimit, Requirement } from "../base/access.ts";
 import { type Refusal, refusal } from "../errors.ts";
 import type { PolicyRule } from "../policy/document.ts";
 import { evaluatePolicy, policyOf } from "../policy/evaluate.ts";
@@ -11,7 +11,7 @@ export interface Access extends Requirement {
   /** Skips steps 6 to 9. */
   public?: boolean;
   /** The per-address limit to charge: one from the settings, or one of the route's own. */
-  limit?: "general" | "key_generation" | "streaming" | NamedLimit;
+  limit?: BuiltInLimit | NamedLimit;
   /** Takes a credential from the `access_token` query value. */
   stream?: boolean;
   /** Called by servers for their clients. One that proves itself is not counted or held to a reported ban. */

@@ -1,5 +1,5 @@
 import { SECOND, secondsUntil } from "../base/time.ts";
-import type { Settings } from "../config.ts";
+import { DEFAULT_HSTS_MAX_AGE, type Settings } from "../config.ts";
 import type { RateStatus } from "../guard/meters.ts";
 import type { Principal } from "../state/principal.ts";
 import { type Exchange, isSecure } from "./exchange.ts";
@@ -11,7 +11,7 @@ const EXPOSED =
 export const DEFAULT_SECURITY_HEADERS: Settings["securityHeaders"] = {
   noSniff: true,
   xssProtection: true,
-  hstsMaxAge: 31_536_000,
+  hstsMaxAge: DEFAULT_HSTS_MAX_AGE,
 };
 
 export function setSecurityHeaders(

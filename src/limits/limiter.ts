@@ -8,7 +8,7 @@ import type { Answer, Order } from "./protocol.ts";
 import { periodEnd, spendQuota, usedIn } from "./quota.ts";
 import { Records } from "./records.ts";
 import { activeBan, addStrike, type Ban, type Conduct, conductLapsesAt, type Strike, strikeCount } from "./strikes.ts";
-import type { Permits } from "./window.ts";
+import type { LeaseRequest, Permits } from "./window.ts";
 import { WindowStore } from "./window-store.ts";
 
 const OUTBOX_RETRY_MS = 10 * SECOND;
@@ -24,7 +24,7 @@ export class Limiter extends DurableObject<Env> {
   readonly #windows = new WindowStore(this.#records);
   #lastNoticeAt = 0;
 
-  async admit(order: Order, lease?: { wanted: number; ms: number }): Promise<Answer> {
+  async admit(order: Order, lease?: LeaseRequest): Promise<Answer> {
     const now = Date.now();
     const { conduct } = order;
     const ban = conduct && activeBan(this.#records.read("conduct"), now);
@@ -95,7 +95,7 @@ export class Limiter extends DurableObject<Env> {
   }
 
   /** Window and quota together: a request that either refuses uses up neither. */
-  #charge({ window, quota, cost }: Order, now: number, lease?: { wanted: number; ms: number }): Answer {
+  #charge({ window, quota, cost }: Order, now: number, lease?: LeaseRequest): Answer {
     const use = quota && this.#records.read("quota");
     if (quota && usedIn(use, quota.period, now) + cost > quota.limit) {
       const end = periodEnd(quota.period, now);

@@ -1,7 +1,18 @@
 import { SECOND } from "../base/time.ts";
 import type { NamedWindow } from "./protocol.ts";
 import type { Records } from "./records.ts";
-import { giveBack, type Log, lapsesAt, liveLog, type Permits, record, type Taking, take, totalOf } from "./window.ts";
+import {
+  giveBack,
+  type LeaseRequest,
+  type Log,
+  lapsesAt,
+  liveLog,
+  type Permits,
+  record,
+  type Taking,
+  take,
+  totalOf,
+} from "./window.ts";
 
 /** Units stored in advance, which requests use up in memory. */
 interface Reserve {
@@ -35,7 +46,7 @@ export class WindowStore {
     this.#records = records;
   }
 
-  take(window: NamedWindow, cost: number, now: number, lease?: { wanted: number; ms: number }): Taking {
+  take(window: NamedWindow, cost: number, now: number, lease?: LeaseRequest): Taking {
     const { name, limit } = window;
     const taking = take(this.#logOf(name), window, cost, now, lease);
     if (!taking.admitted) return taking;

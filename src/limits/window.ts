@@ -13,6 +13,12 @@ export interface WindowRule {
   windowMs: number;
 }
 
+/** Asks for up to `wanted` permits, good for `ms`. */
+export interface LeaseRequest {
+  wanted: number;
+  ms: number;
+}
+
 export interface Permits {
   count: number;
   /** Names the log entry that holds them, for giving back those not used. */
@@ -77,7 +83,7 @@ export function take(
   { limit, windowMs }: WindowRule,
   cost: number,
   now: number,
-  lease?: { wanted: number; ms: number },
+  lease?: LeaseRequest,
 ): Taking {
   const log = liveLog(stored, windowMs, now);
   const used = totalOf(log) + cost;

@@ -1,6 +1,6 @@
 import type { Context, MiddlewareHandler } from "hono";
 import { matchedRoutes } from "hono/route";
-import { bothOf, findRole, type Requirement, ROLES, type Role } from "../base/access.ts";
+import { type BuiltInLimit, bothOf, findRole, type Requirement, ROLES, type Role } from "../base/access.ts";
 import type { Env } from "../env.ts";
 import { refusal } from "../errors.ts";
 import { checkpoint } from "../http/checkpoint.ts";
@@ -29,7 +29,7 @@ export interface KeywardEnv {
 
 export interface KeywardOptions {
   /** The per-address limit to charge. Default: `general`. */
-  rateLimit?: "general" | "key_generation" | "streaming";
+  rateLimit?: BuiltInLimit;
   /** Also takes the key from the `access_token` query value, for EventSource and WebSocket clients. */
   stream?: boolean;
 }

@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { BUILT_IN_LIMITS } from "../base/access.ts";
 import {
   CONFIG_NAME,
   quoted,
@@ -10,8 +11,6 @@ import {
 } from "../base/fields.ts";
 import { INPUT_LIMITS } from "../base/input-limits.ts";
 import { readingsOf } from "./readings.ts";
-
-const BUILT_IN_LIMITS = ["general", "key_generation", "streaming"] as const;
 
 // A closed list, since a misspelt method would silently take a rule out of force.
 const METHODS = [

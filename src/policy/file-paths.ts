@@ -1,8 +1,7 @@
-import { decodeEscapes, foldCase } from "./readings.ts";
+import { decodeEscapes, foldCase, MOST_DECODINGS } from "./readings.ts";
 
 const UNIX_SYSTEM = /^\/(etc|usr|bin|sbin|boot|proc|sys|dev)$/;
 const WINDOWS_SYSTEM = /^(windows|program files|program files \(x86\)|programdata|(progra|window)~\d+)$/;
-const MOST_DECODINGS = 3;
 
 /** The first directory under a Windows drive, in any of the ways to name a drive. */
 function underWindowsRoot(path: string, segments: string[]): string | undefined {

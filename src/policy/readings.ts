@@ -3,7 +3,7 @@ import { INPUT_LIMITS } from "../base/input-limits.ts";
 /** A path as one server would route it: decoded, case-folded segments, with no trailing slash. */
 export type Reading = string[];
 
-const MOST_DECODINGS = 3;
+export const MOST_DECODINGS = 3;
 const MOST_SPELLINGS = 64;
 /** Printable, with no "%". Nearly every path is, and needs neither decoding nor full case folding. */
 const PLAIN_ASCII = /^[ -$&-~]*$/;

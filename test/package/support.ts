@@ -1,10 +1,10 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { cpSync, existsSync } from "node:fs";
-import { createServer } from "node:net";
 import { delimiter, join } from "node:path";
 import { expect, onTestFinished, vi } from "vitest";
 import { cleanEnvironment, ROOT, run, succeed } from "../system/support/command.ts";
+import { freePort } from "../system/support/deployment.ts";
 
 export const PATIENCE_MS = 600_000;
 
@@ -24,14 +24,6 @@ export async function snapshotInto(folder) {
   for (const file of files) if (file && existsSync(join(ROOT, file))) cpSync(join(ROOT, file), join(folder, file));
   const author = "-c user.name=test -c user.email=test@example.com -c commit.gpgsign=false";
   await shell(folder, `git init -q && git add . && git ${author} commit -qm Snapshot`);
-}
-
-async function freePort() {
-  const probe = createServer();
-  await once(probe.listen(0, "127.0.0.1"), "listening");
-  const { port } = probe.address();
-  await once(probe.close(), "close");
-  return port;
 }
 
 /** `npm start`, until the test ends. Gives its origin. */
