@@ -1,4 +1,5 @@
 // Shared by the tests that run inside the runtime and those that drive it from Node.
+import { createHash } from "node:crypto";
 import { expect } from "vitest";
 import { MASTER_KEY } from "./secrets.ts";
 
@@ -11,6 +12,12 @@ export const CLIENT_IP = "203.0.113.7";
 export const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 
 export const times = (count, make) => Promise.all(Array.from({ length: count }, (_, index) => make(index)));
+
+/** A repeatable stream of numbers in [0, 1). */
+export function seededRandom(seed) {
+  let draws = 0;
+  return () => createHash("sha256").update(`${seed} ${draws++}`).digest().readUInt32BE() / 2 ** 32;
+}
 
 /** Counts replies by `outcome`. */
 export function outcomes(replies) {

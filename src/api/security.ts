@@ -155,7 +155,7 @@ export function mountMonitoring(api: Api): void {
       query: auditQuery,
       reply: pageOf(auditRecord),
     },
-    ({ runtime, query }) => listAudit(runtime, query),
+    ({ runtime, caller, query }) => listAudit(runtime, caller, query),
   );
   endpoint(
     api,

@@ -1,10 +1,14 @@
-import { and, eq, gte, lte, or, sql } from "drizzle-orm";
+import { and, eq, gte, inArray, lte, or, type SQL, sql } from "drizzle-orm";
+import type { SQLiteColumn } from "drizzle-orm/sqlite-core";
 import { z } from "zod";
 import { startTimeField, textField, timeField } from "../base/fields.ts";
+import { listed } from "../db/bulk.ts";
 import { auditLog } from "../db/schema.ts";
 import { type AuditRecord, toAuditRecord } from "../state/events.ts";
 import { listPage, type Page, pageQuery } from "../state/paging.ts";
-import type { Runtime } from "../state/runtime.ts";
+import type { Caller, Principal } from "../state/principal.ts";
+import { query, type Runtime } from "../state/runtime.ts";
+import { BOOTSTRAP_KEY_ID } from "../state/setup.ts";
 
 export const auditRecord = z
   .object({
@@ -30,14 +34,38 @@ export const auditQuery = pageQuery.extend({
 });
 export type AuditQuery = z.output<typeof auditQuery>;
 
+/** A caller in an organization sees no entry that is about, or by, a key or an organization other than its own. */
+function auditVisibleTo({ organizationId }: Pick<Principal, "organizationId">): SQL | undefined {
+  if (organizationId === null) return undefined;
+  const isOwnKey = (id: SQLiteColumn) =>
+    sql`exists (select 1 from api_keys where api_keys.id = ${id} and organization_id = ${organizationId})`;
+  const { action, actor, target } = auditLog;
+  const isAboutKeys = sql`${action} between 'key.' and 'key/' or ${action} between 'organization.' and 'organization/'`;
+  return and(
+    sql`(${isOwnKey(actor)} or ${actor} = ${BOOTSTRAP_KEY_ID} or not exists (select 1 from key_secrets where key_id = ${actor}))`,
+    sql`iif(${isAboutKeys}, ${target} = ${organizationId} or ${isOwnKey(target)} or (${target} is null and ${isOwnKey(actor)}), true)`,
+  );
+}
+
+/** Which of these entries a principal may see. */
+export async function visibleAuditIds(runtime: Runtime, principal: Principal, ids: string[]): Promise<Set<string>> {
+  const visible = auditVisibleTo(principal);
+  if (!visible || ids.length === 0) return new Set(ids);
+  const where = and(inArray(auditLog.id, listed(ids)), visible);
+  const rows = await query(runtime, runtime.db.select({ id: auditLog.id }).from(auditLog).where(where));
+  return new Set(rows.map(({ id }) => id));
+}
+
 export function listAudit(
   runtime: Runtime,
+  { principal }: Caller,
   { action, actor, target, from, to, ...page }: AuditQuery,
 ): Promise<Page<AuditRecord>> {
   return listPage(runtime, page, {
     table: auditLog,
     select: runtime.db.select().from(auditLog).$dynamic(),
     where: and(
+      auditVisibleTo(principal),
       // "/" follows "." in ASCII, so this is every action under a subject, by the index.
       action
         ? or(eq(auditLog.action, action), sql`${auditLog.action} between ${`${action}.`} and ${`${action}/`}`)

@@ -10,6 +10,10 @@ export const INPUT_LIMITS = {
   metaBytes: 4 * KB,
   metaDepth: 8,
   scopes: 200,
+  /** The names in one key's default scopes. They reach the upstream in a header, and headers end at 128 KB. */
+  defaultScopesLength: 128 * KB,
+  /** The same over one import: as much as 1,000 keys can name. */
+  defaultScopesPerCallLength: 26_000_000,
   /** Isolates read the catalogue as one value, which D1 limits to 2 MB. */
   catalogue: 10_000,
   keyRanges: 100,

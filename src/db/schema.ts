@@ -110,6 +110,11 @@ export const keySecrets = sqliteTable(
     /** The per-key salt, for the `keyward` scheme. */
     salt: text("salt"),
     retiresAt: integer("retires_at"),
+    /**
+     * Set on imported secrets that were dead when 0.1.0 was upgraded. There a dead copy of a secret
+     * also stopped the original, which the upgrade must not bring back.
+     */
+    stopsOriginal: integer("stops_original", { mode: "boolean" }).notNull().default(false),
   },
   (table) => [index("key_secrets_by_key").on(table.keyId)],
 );

@@ -1,4 +1,5 @@
 import { DurableObject } from "cloudflare:workers";
+import { visibleAuditIds } from "../audit/log.ts";
 import { SECOND } from "../base/time.ts";
 import type { Env } from "../env.ts";
 import { identifySession } from "../ephemeral/sessions.ts";
@@ -15,9 +16,13 @@ const RECHECK_MS = 30 * SECOND;
 /** RFC 6455 section 7.4.1, and the IANA registry. */
 const CLOSE = { normal: 1000, policyViolation: 1008, tryAgainLater: 1013 };
 
-async function mayListen(reader: Reader, { origin, sessionHash }: Listener): Promise<boolean> {
+/** The events that a listener may see, or undefined if it may no longer listen. */
+async function eventsFor(reader: Reader, { origin, sessionHash }: Listener, events: FeedEvent[]) {
   const { principal } = await (sessionHash ? identifySession(reader, sessionHash) : identifyOrigin(reader, origin));
-  return principal !== undefined && !checkRequirement(principal, LIVE_FEED);
+  if (!principal || checkRequirement(principal, LIVE_FEED)) return undefined;
+  const auditIds = events.flatMap((event) => (event.type === "audit" ? [event.id] : []));
+  const visible = await visibleAuditIds(reader.runtime, principal, auditIds);
+  return events.filter((event) => event.type !== "audit" || visible.has(event.id));
 }
 
 /** Fans events out to hibernating WebSockets. It stores nothing, and no decision waits for it. */
@@ -32,14 +37,11 @@ export class EventFeed extends DurableObject<Env> implements Feed {
 
   /** Every change is published, so a revocation closes its key's sockets before they hear of it. */
   async publish(events: FeedEvent[]): Promise<void> {
-    const messages = events.map((event) => JSON.stringify(event));
-    for (const socket of await this.#entitledSockets()) {
-      if (socket.readyState === WebSocket.OPEN) for (const message of messages) socket.send(message);
-    }
+    await this.#deliver(events);
   }
 
   override async alarm(): Promise<void> {
-    if ((await this.#entitledSockets()).length > 0) await this.ctx.storage.setAlarm(Date.now() + RECHECK_MS);
+    if ((await this.#deliver([])) > 0) await this.ctx.storage.setAlarm(Date.now() + RECHECK_MS);
   }
 
   override webSocketMessage(): void {
@@ -50,19 +52,22 @@ export class EventFeed extends DurableObject<Env> implements Feed {
     socket.close(CLOSE.normal);
   }
 
-  /** Closes the others. When that cannot be judged, a socket is closed too. */
-  async #entitledSockets(): Promise<WebSocket[]> {
-    const entitled: WebSocket[] = [];
+  /** Closes the sockets that may no longer listen, or that cannot be judged. Gives the number still open. */
+  async #deliver(events: FeedEvent[]): Promise<number> {
+    let open = 0;
     let reader: Reader | undefined;
     for (const socket of this.ctx.getWebSockets().filter(({ readyState }) => readyState === WebSocket.OPEN)) {
       try {
         reader ??= new Reader(createRuntime(this.env, this.ctx), "uncached");
-        if (await mayListen(reader, socket.deserializeAttachment())) entitled.push(socket);
-        else socket.close(CLOSE.policyViolation, "The credential no longer allows this feed.");
+        const visible = await eventsFor(reader, socket.deserializeAttachment(), events);
+        if (!visible) socket.close(CLOSE.policyViolation, "The credential no longer allows this feed.");
+        if (!visible || socket.readyState !== WebSocket.OPEN) continue;
+        for (const event of visible) socket.send(JSON.stringify(event));
+        open++;
       } catch {
         socket.close(CLOSE.tryAgainLater, "The credential could not be checked.");
       }
     }
-    return entitled;
+    return open;
   }
 }

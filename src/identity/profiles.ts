@@ -1,6 +1,6 @@
-import { eq, isNull, ne } from "drizzle-orm";
+import { eq, isNull, ne, sql } from "drizzle-orm";
 import { z } from "zod";
-import { ROLES } from "../base/access.ts";
+import { outranks, ROLES } from "../base/access.ts";
 import { randomId } from "../base/crypto.ts";
 import { roleField, scopesField, textField } from "../base/fields.ts";
 import { toIso } from "../base/time.ts";
@@ -9,14 +9,17 @@ import { fail, refusal } from "../errors.ts";
 import { anyRow, CHANGED_MEANWHILE, type Check, noRow, retryingOnChange } from "../state/checks.ts";
 import { commit } from "../state/commit.ts";
 import { listPage, type Page, type PageQuery } from "../state/paging.ts";
-import { type Caller, OWNER_PROFILE_ID, type Principal, requireMayGrant, UNBOUNDED } from "../state/principal.ts";
+import { type Caller, isRoot, OWNER_PROFILE_ID, type Principal } from "../state/principal.ts";
 import { query, type Runtime } from "../state/runtime.ts";
-import { loosenedBounds } from "./bounds.ts";
+import { requireGrantable, requireHeld, requireSameOrganization } from "./authority.ts";
 import { catalogueChange } from "./catalogue.ts";
+import { readOwnedKeys } from "./owned-keys.ts";
 import { readRoles } from "./roles.ts";
-import { effectiveScopes, type RoleScopes } from "./scopes.ts";
+import { effectiveScopes, type RoleScopes, tokenPermissions } from "./scopes.ts";
 
 export type ProfileRow = Omit<typeof profiles.$inferSelect, "seq">;
+
+const PAGE_SCOPES_LENGTH = 8_000_000;
 
 const status = z.enum(["active", "inactive"]);
 
@@ -69,24 +72,39 @@ async function requireProfile(runtime: Runtime, id: string): Promise<ProfileRow>
   return row ?? fail("not_found", "No profile has this id.");
 }
 
-function requireHeld(principal: Principal, row: ProfileRow, roleScopes: RoleScopes): void {
-  requireMayGrant(principal, { role: row.role, scopes: effectiveScopes(row, roleScopes) });
+function requireProfileHeld(principal: Principal, row: ProfileRow, roleScopes: RoleScopes): void {
+  requireHeld(principal, { role: row.role, scopes: effectiveScopes(row, roleScopes) });
 }
 
-/**
- * A JWT has no organization, expiry, address list or limit of ours. A caller may therefore set one up
- * only where it could make a key that has none either.
- */
-function requireNoEscape(principal: Principal, before: ProfileRow | undefined, after: ProfileRow): void {
-  const bounded = loosenedBounds(principal.bounds, UNBOUNDED).length > 0;
-  const confined = principal.organizationId !== null || (bounded && after.role === "Administrator");
-  const tokenAccess = (row?: ProfileRow): string | undefined =>
-    row?.externalId && row.status === "active"
-      ? JSON.stringify([row.externalId, row.role, row.grants, row.denies])
-      : undefined;
-  if (confined && tokenAccess(after) && tokenAccess(after) !== tokenAccess(before)) {
-    fail("forbidden", "A JWT for this profile would escape your own key's organization, expiry, addresses or limits.");
-  }
+/** A profile's JWTs are credentials too. With a new externalId they are someone else's, and so new ones. */
+function requireTokensGrantable(
+  principal: Principal,
+  before: ProfileRow | undefined,
+  after: ProfileRow,
+  roleScopes: RoleScopes,
+): void {
+  if (!after.externalId || after.status !== "active") return;
+  requireGrantable(principal, {
+    before: before?.externalId === after.externalId ? tokenPermissions(before, roleScopes) : undefined,
+    after: tokenPermissions(after, roleScopes),
+  });
+}
+
+/** A profile switches its keys on and off, so a change to it is a change to them. */
+async function ownedKeyChecks(
+  runtime: Runtime,
+  principal: Principal,
+  before: ProfileRow,
+  after: ProfileRow | undefined,
+): Promise<Check[]> {
+  const revives = before.status !== "active" && after?.status === "active";
+  if (isRoot(principal) || (!revives && principal.organizationId === null)) return [];
+  const { keys, unchanged } = await readOwnedKeys(runtime, before.id);
+  // The bootstrap key, which is in no organization, belongs to the Owner.
+  if (before.id === OWNER_PROFILE_ID) requireSameOrganization(principal, null);
+  for (const key of keys) requireSameOrganization(principal, key.organizationId);
+  if (revives) for (const key of keys) requireGrantable(principal, { before: { ...key, usable: false }, after: key });
+  return [unchanged];
 }
 
 function isActiveAdministrator(row: ProfileRow | undefined): boolean {
@@ -110,6 +128,10 @@ function transitionChecks(before: ProfileRow | undefined, after: ProfileRow | un
       otherwise: refusal("conflict", "This is the last active Administrator."),
     });
   }
+  if (before?.id === OWNER_PROFILE_ID && after && outranks(before.role, after.role)) {
+    const detail = "The Owner profile cannot be demoted: the bootstrap key's keys take their default scopes from it.";
+    checks.push({ holds: sql`false`, otherwise: refusal("conflict", detail) });
+  }
   if (after?.externalId) {
     checks.push({
       holds: noRow(profiles, ne(profiles.id, after.id), eq(profiles.externalId, after.externalId)),
@@ -121,12 +143,18 @@ function transitionChecks(before: ProfileRow | undefined, after: ProfileRow | un
 
 export async function listProfiles(runtime: Runtime, page: PageQuery): Promise<Page<ProfileRecord>> {
   const { roleScopes } = await readRoles(runtime);
-  return listPage(runtime, page, {
-    table: profiles,
-    select: runtime.db.select().from(profiles).$dynamic(),
-    orderBy: { seq: profiles.seq },
-    toItem: (row) => toRecord(row, roleScopes),
-  });
+  // An Administrator's record lists the whole catalogue, so a large one shortens the page.
+  const limit = Math.min(page.limit, Math.ceil(PAGE_SCOPES_LENGTH / roleScopes.Administrator.join().length));
+  return listPage(
+    runtime,
+    { ...page, limit },
+    {
+      table: profiles,
+      select: runtime.db.select().from(profiles).$dynamic(),
+      orderBy: { seq: profiles.seq },
+      toItem: (row) => toRecord(row, roleScopes),
+    },
+  );
 }
 
 export async function getProfile(runtime: Runtime, id: string): Promise<ProfileRecord> {
@@ -143,13 +171,14 @@ async function save(
 ): Promise<ProfileRecord> {
   const { db } = runtime;
   const { roleScopes, unchanged } = await readRoles(runtime);
-  if (before) requireHeld(caller.principal, before, roleScopes);
-  requireHeld(caller.principal, after, roleScopes);
-  requireMayGrant(caller.principal, { scopes: after.grants });
-  requireNoEscape(caller.principal, before, after);
+  const { principal } = caller;
+  for (const row of before ? [before, after] : [after]) requireProfileHeld(principal, row, roleScopes);
+  requireHeld(principal, { scopes: after.grants });
+  requireTokensGrantable(principal, before, after, roleScopes);
+  const keysUnchanged = before ? await ownedKeyChecks(runtime, principal, before, after) : [];
   const catalogue = await catalogueChange(runtime, after.grants);
   await commit(runtime, caller, {
-    checks: [unchanged, ...transitionChecks(before, after)],
+    checks: [unchanged, ...keysUnchanged, ...transitionChecks(before, after)],
     writes: [
       before ? db.update(profiles).set(after).where(eq(profiles.id, after.id)) : db.insert(profiles).values(after),
       ...catalogue.writes,
@@ -188,7 +217,8 @@ export function deleteProfile(runtime: Runtime, caller: Caller, id: string): Pro
   const { db } = runtime;
   return retryingOnChange(async () => {
     const [row, { roleScopes }] = await Promise.all([requireProfile(runtime, id), readRoles(runtime)]);
-    requireHeld(caller.principal, row, roleScopes);
+    requireProfileHeld(caller.principal, row, roleScopes);
+    const keysUnchanged = await ownedKeyChecks(runtime, caller.principal, row, undefined);
     const ownsNoLiveKey = {
       holds: noRow(apiKeys, eq(apiKeys.ownerId, id), isNull(apiKeys.revokedAt)),
       otherwise: refusal(
@@ -197,7 +227,7 @@ export function deleteProfile(runtime: Runtime, caller: Caller, id: string): Pro
       ),
     };
     await commit(runtime, caller, {
-      checks: [...transitionChecks(row, undefined), ownsNoLiveKey],
+      checks: [...keysUnchanged, ...transitionChecks(row, undefined), ownsNoLiveKey],
       writes: [
         db.update(apiKeys).set({ formerOwnerName: row.name }).where(eq(apiKeys.ownerId, id)),
         db.delete(profiles).where(eq(profiles.id, id)),

@@ -1,15 +1,16 @@
-import { eq, sql } from "drizzle-orm";
+import { and, eq, isNotNull, sql } from "drizzle-orm";
 import { z } from "zod";
 import { ROLES, type Role } from "../base/access.ts";
 import { scopesField } from "../base/fields.ts";
 import { profiles, roles } from "../db/schema.ts";
 import { fail } from "../errors.ts";
-import { CHANGED_MEANWHILE, type Check, retryingOnChange } from "../state/checks.ts";
+import { CHANGED_MEANWHILE, type Check, retryingOnChange, watchRows } from "../state/checks.ts";
 import { commit } from "../state/commit.ts";
-import { type Caller, requireMayGrant } from "../state/principal.ts";
+import type { Caller } from "../state/principal.ts";
 import { query, type Runtime } from "../state/runtime.ts";
+import { requireGrantable, requireHeld } from "./authority.ts";
 import { catalogueChange, readCatalogue } from "./catalogue.ts";
-import type { RoleScopes } from "./scopes.ts";
+import { type RoleScopes, tokenPermissions } from "./scopes.ts";
 
 export const roleRecord = z.object({ role: z.enum(ROLES), scopes: z.array(z.string()) }).meta({ id: "RoleScopes" });
 export type RoleRecord = z.output<typeof roleRecord>;
@@ -35,15 +36,30 @@ export async function listRoles(runtime: Runtime): Promise<RoleRecord[]> {
   return ROLES.toReversed().map((role) => ({ role, scopes: [...roleScopes[role]] }));
 }
 
+/** The profiles whose JWTs follow this role's scopes, one of each kind, and a check that they are still so. */
+async function readTokenProfiles(runtime: Runtime, role: Role) {
+  const { db } = runtime;
+  const where = and(eq(profiles.role, role), eq(profiles.status, "active"), isNotNull(profiles.externalId));
+  const watch = watchRows(db, profiles, where);
+  const kinds = db.select().from(profiles).where(where).groupBy(profiles.grants, profiles.denies);
+  const [rows, fingerprint] = await query(runtime, db.batch([kinds, watch.statement]));
+  return { profiles: rows, unchanged: watch.unchanged(fingerprint) };
+}
+
 export function setRoleScopes(runtime: Runtime, caller: Caller, role: Role, scopes: string[]): Promise<RoleRecord> {
   if (role === "Administrator") fail("conflict", "Administrator always holds the whole catalogue.");
   const { db } = runtime;
   return retryingOnChange(async () => {
     const { roleScopes, unchanged } = await readRoles(runtime);
-    requireMayGrant(caller.principal, { role, scopes: [...new Set([...roleScopes[role], ...scopes])] });
+    requireHeld(caller.principal, { role, scopes: [...new Set([...roleScopes[role], ...scopes])] });
+    const tokens = await readTokenProfiles(runtime, role);
+    for (const profile of tokens.profiles) {
+      const after = tokenPermissions(profile, { ...roleScopes, [role]: scopes });
+      requireGrantable(caller.principal, { before: tokenPermissions(profile, roleScopes), after });
+    }
     const catalogue = await catalogueChange(runtime, scopes);
     await commit(runtime, caller, {
-      checks: [unchanged],
+      checks: [unchanged, tokens.unchanged],
       writes: [
         db.update(roles).set({ scopes, revision: sql`revision + 1` }).where(eq(roles.role, role)),
         // A JWT's scopes come from its profile's role, so a write in flight must see the profile as changed.

@@ -1,13 +1,13 @@
-import { and, eq, or, type SQL, sql } from "drizzle-orm";
+import { and, eq, inArray, or, type SQL, sql } from "drizzle-orm";
 import { sameDigest, sha256Hex } from "../base/crypto.ts";
 import type { Database } from "../db/client.ts";
 import { apiKeys, keySecrets, profiles } from "../db/schema.ts";
 import { refusal } from "../errors.ts";
 import { type Identity, type Origin, OWNER_PROFILE_ID, type Principal, UNBOUNDED } from "../state/principal.ts";
 import { type Lookup, plan, type Reader } from "../state/reader.ts";
-import type { Runtime } from "../state/runtime.ts";
+import { query, type Runtime } from "../state/runtime.ts";
 import { BOOTSTRAP_KEY_ID, bootstrapDigests, saltedDigest } from "../state/setup.ts";
-import { hashKey, parseKey } from "./format.ts";
+import { hashKey, inertHash, parseKey } from "./format.ts";
 import { boundsOf, type KeyRow, statusOf } from "./record.ts";
 
 /** A stored secret and its key, in the form that is cached. Whether it has lapsed is judged at each use. */
@@ -19,13 +19,14 @@ interface KnownSecret {
 }
 
 function selectSecrets(db: Database, where: SQL | undefined) {
+  // The "+" keeps SQLite from scanning the table to get that order.
   return db
     .select({ secret: keySecrets, key: apiKeys, ownerStatus: profiles.status })
     .from(keySecrets)
     .leftJoin(apiKeys, eq(apiKeys.id, keySecrets.keyId))
     .leftJoin(profiles, eq(profiles.id, apiKeys.ownerId))
     .where(where)
-    .orderBy(sql`${apiKeys.seq}`);
+    .orderBy(sql`+key_secrets.rowid`);
 }
 
 type SecretRow = Awaited<ReturnType<typeof selectSecrets>>[number];
@@ -49,32 +50,58 @@ function toKnownSecret({ secret: { hash, keyId, retiresAt }, key, ownerStatus }:
   return { keyId, retiresAt, key: { revokedAt, expiresAt, enabled, ownerActive: ownerStatus === "active", principal } };
 }
 
-/** One text can be stored under several schemes. A dead copy wins, then the oldest, so that no import revives or alters a key. */
-function deciding(matches: SecretRow[]): SecretRow | undefined {
-  return matches.find(({ secret, key }) => secret.retiresAt !== null || key?.revokedAt !== null) ?? matches[0];
+/**
+ * One text can be stored under several schemes. The first that was stored decides and later copies do
+ * nothing, so an import can never alter, revive or stop a key.
+ */
+function deciding([original, ...copies]: SecretRow[]): SecretRow | undefined {
+  const stops = ({ secret, key }: SecretRow): boolean =>
+    secret.keyId === BOOTSTRAP_KEY_ID ||
+    (secret.stopsOriginal && (!key?.organizationId || key.organizationId === original?.key?.organizationId));
+  return copies.find(stops) ?? original;
 }
 
-async function matching(rows: SecretRow[], encryptionSalt: string, text: string): Promise<SecretRow[]> {
-  // A key keeps its salt through rotations, so one hash serves all its rows. The other schemes were matched by the query.
-  const salt = rows.find(({ secret }) => secret.salt !== null)?.secret.salt;
-  const hash = salt ? await hashKey(encryptionSalt, salt, text) : "";
-  return rows.filter(({ secret }) => secret.scheme !== "keyward" || sameDigest(secret.hash, hash));
+/** A key keeps every secret that it ever had. A check reads this many, so that rotations cannot make it dearer. */
+const NEWEST_SECRETS = 4;
+
+/** The query for every stored copy of a text, oldest first, and the step that picks them from its rows. */
+async function copiesOf(runtime: Runtime, text: string, digest: string, organizationId?: string) {
+  const { db, settings } = runtime;
+  const id = parseKey(text)?.id;
+  const imported = (scheme: "sha256" | "salted-sha256", hash: string) =>
+    and(
+      inArray(keySecrets.hash, organizationId ? [hash, inertHash(hash, organizationId)] : [hash]),
+      eq(keySecrets.scheme, scheme),
+    );
+  const importedCopies = or(imported("salted-sha256", digest), imported("sha256", await sha256Hex(text)));
+  const newest = sql`key_secrets.rowid in (select rowid from key_secrets where key_id = ${id} order by rowid desc limit ${NEWEST_SECRETS})`;
+  return {
+    statement: selectSecrets(
+      db,
+      id === undefined ? importedCopies : or(and(newest, eq(keySecrets.scheme, "keyward")), importedCopies),
+    ),
+    async pick(rows: SecretRow[]): Promise<SecretRow[]> {
+      // A key keeps its salt through rotations, so one hash serves all its rows.
+      const salt = rows.find(({ secret }) => secret.salt !== null)?.secret.salt;
+      const hash = salt ? await hashKey(settings.salt, salt, text) : "";
+      const issued = rows.filter(({ secret }) => secret.scheme === "keyward");
+      const match = issued.filter(({ secret }) => sameDigest(secret.hash, hash));
+      const isOlder = match.length === 0 && issued.length === NEWEST_SECRETS;
+      const older = isOlder ? await query(runtime, selectSecrets(db, eq(keySecrets.hash, hash))) : [];
+      return [...match, ...older, ...rows.filter(({ secret }) => secret.scheme !== "keyward")];
+    },
+  };
 }
 
-function lookupByText({ db, settings }: Runtime, text: string, digest: string): Lookup<KnownSecret> {
+function lookupByText(runtime: Runtime, text: string, digest: string): Lookup<KnownSecret> {
   return {
     cacheKey: digest,
     async plan() {
-      const id = parseKey(text)?.id;
-      const where = or(
-        id === undefined ? undefined : and(eq(keySecrets.keyId, id), eq(keySecrets.scheme, "keyward")),
-        and(eq(keySecrets.hash, digest), eq(keySecrets.scheme, "salted-sha256")),
-        and(eq(keySecrets.hash, await sha256Hex(text)), eq(keySecrets.scheme, "sha256")),
-      );
+      const { statement, pick } = await copiesOf(runtime, text, digest);
       return plan({
-        statement: selectSecrets(db, where),
+        statement,
         async resolve(rows) {
-          const row = deciding(await matching(rows, settings.salt, text));
+          const row = deciding(await pick(rows));
           return row && toKnownSecret(row);
         },
       });
@@ -148,4 +175,11 @@ export async function identifyStoredSecret(reader: Reader, hash: string): Promis
 export async function keyIdOf(reader: Reader, text: string): Promise<string | undefined> {
   const found = await findSecret(reader, text);
   return found && ("kind" in found ? BOOTSTRAP_KEY_ID : found.keyId);
+}
+
+/** The same among one organization's keys, whatever other keys have or had that text. */
+export async function keyIdWithin(runtime: Runtime, organizationId: string, text: string): Promise<string | undefined> {
+  const { statement, pick } = await copiesOf(runtime, text, await saltedDigest(runtime, text), organizationId);
+  const copies = await pick(await query(runtime, statement));
+  return copies.find(({ key }) => key?.organizationId === organizationId)?.secret.keyId;
 }

@@ -34,6 +34,14 @@ export function hashKey(encryptionSalt: string, keySalt: string, key: string): P
   return sha256Hex(encryptionSalt + keySalt + key);
 }
 
+/**
+ * How an organization's import is stored when a key outside it has the same hash. No credential matches it,
+ * and the import looks like any other, so the organization does not learn of that key.
+ */
+export function inertHash(hash: string, organizationId: string): string {
+  return `${hash}:${organizationId}`;
+}
+
 /** A new secret for a key: the plaintext to show once, and the row to keep. */
 export async function issueSecret(
   encryptionSalt: string,

@@ -1,4 +1,4 @@
-import { inArray } from "drizzle-orm";
+import { eq, inArray } from "drizzle-orm";
 import { z } from "zod";
 import { roleField, startTimeField, textField, timeField } from "../base/fields.ts";
 import { INPUT_LIMITS } from "../base/input-limits.ts";
@@ -10,7 +10,8 @@ import { CHANGED_MEANWHILE, noRow, retryingOnChange } from "../state/checks.ts";
 import { commit } from "../state/commit.ts";
 import type { Caller, Principal } from "../state/principal.ts";
 import { query, type Runtime } from "../state/runtime.ts";
-import { assignmentFor, draftKey, type References, readReferences } from "./draft.ts";
+import { assignmentFor, keyDrafter, readReferences } from "./draft.ts";
+import { inertHash } from "./format.ts";
 import { keyFields, withName } from "./input.ts";
 import type { KeyRow } from "./record.ts";
 
@@ -46,12 +47,14 @@ export type KeyImport = z.output<typeof keyImport>;
 export const importResult = z.object({ imported: z.int(), skipped: z.int() });
 export type ImportResult = z.output<typeof importResult>;
 
+const HASH_LENGTH = 64;
+
 /** D1 refuses a bound value over 2 MB. */
 const BYTES_PER_STATEMENT = 1_000_000;
 
-function draftImported(principal: Principal, key: ImportedKey, references: References): KeyRow {
+function draftImported(draft: ReturnType<typeof keyDrafter>, key: ImportedKey): KeyRow {
   const { hash, prefix, revokedAt = null, lastUsedAt = null, createdAt } = key;
-  const row = draftKey(principal, { ...key, name: key.name ?? `Imported ${hash.slice(0, 8)}` }, references);
+  const row = draft({ ...key, name: key.name ?? `Imported ${hash.slice(0, 8)}` });
   return { ...row, prefix: prefix ?? "", revokedAt, lastUsedAt, createdAt: createdAt ?? row.createdAt };
 }
 
@@ -87,7 +90,26 @@ function hasHash(keys: readonly { hash: string }[]) {
   return inArray(keySecrets.hash, listed(keys.map(({ hash }) => hash)));
 }
 
-/** All or nothing. A hash that is or ever was stored is skipped, so running an import again is safe. */
+/** Which of these hashes are stored: `known` to the caller, and `hidden` where a key outside its organization has one. */
+async function readStored(runtime: Runtime, { organizationId: tenant }: Principal, keys: ImportedKey[]) {
+  const inert = tenant === null ? [] : keys.map(({ hash }) => ({ hash: inertHash(hash, tenant) }));
+  const rows = await query(
+    runtime,
+    runtime.db
+      .select({ hash: keySecrets.hash, organizationId: apiKeys.organizationId })
+      .from(keySecrets)
+      .leftJoin(apiKeys, eq(apiKeys.id, keySecrets.keyId))
+      .where(hasHash([...keys, ...inert])),
+  );
+  const [known, hidden] = [new Set<string>(), new Set<string>()];
+  for (const { hash, organizationId } of rows) {
+    const isKnown = tenant === null || organizationId === tenant || hash.length > HASH_LENGTH;
+    (isKnown ? known : hidden).add(hash.slice(0, HASH_LENGTH));
+  }
+  return { known, hidden };
+}
+
+/** All or nothing. A hash that the caller's keys have or ever had is skipped, so running an import again is safe. */
 export function importKeys(
   runtime: Runtime,
   caller: Caller,
@@ -96,19 +118,20 @@ export function importKeys(
   const { db } = runtime;
   const { principal } = caller;
   return retryingOnChange(async () => {
-    const [references, stored] = await Promise.all([
+    const [references, { known, hidden }] = await Promise.all([
       readReferences(
         runtime,
         keys.map((key) => assignmentFor(principal, key)),
       ),
-      query(runtime, db.select({ hash: keySecrets.hash }).from(keySecrets).where(hasHash(keys))),
+      readStored(runtime, principal, keys),
     ]);
-    const seen = new Set(stored.map(({ hash }) => hash));
+    const draft = keyDrafter(principal, references);
     const fresh = keys.flatMap((key, index) => {
-      const row = atRecord(index, () => draftImported(principal, { role: defaultRole, ...key }, references));
-      if (seen.has(key.hash)) return [];
-      seen.add(key.hash);
-      return [{ row, secret: { hash: key.hash, keyId: row.id, scheme: key.scheme } }];
+      const row = atRecord(index, () => draftImported(draft, { role: defaultRole, ...key }));
+      if (known.has(key.hash)) return [];
+      known.add(key.hash);
+      const hash = hidden.has(key.hash) ? inertHash(key.hash, principal.organizationId ?? "") : key.hash;
+      return [{ row, secret: { hash, keyId: row.id, scheme: key.scheme } }];
     });
     const result = { imported: fresh.length, skipped: keys.length - fresh.length };
     if (dryRun || fresh.length === 0) return result;

@@ -2,17 +2,25 @@ import { and, eq, gt, isNotNull, isNull, or } from "drizzle-orm";
 import { SECOND, toIso } from "../base/time.ts";
 import { apiKeys, keySecrets } from "../db/schema.ts";
 import { fail } from "../errors.ts";
+import { requireGrantable, requireHeld } from "../identity/authority.ts";
 import { catalogueChange } from "../identity/catalogue.ts";
 import { anyRow, CHANGED_MEANWHILE, type Check, retryingOnChange } from "../state/checks.ts";
 import { commit } from "../state/commit.ts";
 import type { Caller } from "../state/principal.ts";
 import { query, type Runtime } from "../state/runtime.ts";
-import { requireMayEdit, requireMayIssue } from "./authority.ts";
-import { assignmentFor, draftKey, readReferences, resolveAssignment } from "./draft.ts";
+import { assignmentFor, keyDrafter, namesOf, readReferences } from "./draft.ts";
 import { issueSecret, prefixOf } from "./format.ts";
 import type { KeyPatch, NewKey } from "./input.ts";
 import { requireKeyRow } from "./list.ts";
-import { foldName, type IssuedKey, type KeyRecord, type KeyRow, type NamedKeyRow, toKeyRecord } from "./record.ts";
+import {
+  foldName,
+  type IssuedKey,
+  type KeyRecord,
+  type KeyRow,
+  type NamedKeyRow,
+  permissionsOf,
+  toKeyRecord,
+} from "./record.ts";
 
 /** `meta` is the operator's own data, which the audit log should not multiply. */
 function auditDetails({ meta, expiresAt, ...fields }: KeyPatch): Record<string, unknown> {
@@ -36,7 +44,7 @@ function asRead({ id, revision }: KeyRow): Check {
 export async function createKey(runtime: Runtime, caller: Caller, input: NewKey): Promise<IssuedKey> {
   const { db, settings } = runtime;
   const references = await readReferences(runtime, [assignmentFor(caller.principal, input)]);
-  const row = draftKey(caller.principal, input, references);
+  const row = keyDrafter(caller.principal, references)(input);
   const secret = await issueSecret(settings.salt, row.id);
   const catalogue = await catalogueChange(runtime, row.scopes);
   await commit(runtime, caller, {
@@ -57,9 +65,10 @@ export function updateKey(runtime: Runtime, caller: Caller, id: string, patch: K
     const before = await requireUnrevoked(runtime, caller, id);
     const changes = { ...patch, foldedName: foldName(patch.name ?? before.name), revision: before.revision + 1 };
     const after = { ...before, ...changes };
-    requireMayEdit(caller.principal, before, after);
+    requireHeld(caller.principal, before);
+    requireGrantable(caller.principal, { before: permissionsOf(before), after: permissionsOf(after) });
     const references = await readReferences(runtime, [after]);
-    const { names } = resolveAssignment(after, references);
+    const names = namesOf(after, references);
     const catalogue = await catalogueChange(runtime, after.scopes);
     await commit(runtime, caller, {
       checks: [asRead(before), references.stillThere],
@@ -81,7 +90,9 @@ export function rotateKey(runtime: Runtime, caller: Caller, id: string, graceSec
   const { db, settings } = runtime;
   return retryingOnChange(async () => {
     const before = await requireUnrevoked(runtime, caller, id);
-    requireMayIssue(caller.principal, before);
+    // The caller receives a secret that could do nothing until now.
+    const after = { ...permissionsOf(before), usable: true };
+    requireGrantable(caller.principal, { before: { ...after, usable: false }, after });
     const secret = await issueSecret(settings.salt, id, await saltOf(runtime, id));
     // With no grace the time is 0, which has passed on every clock.
     const retiresAt = graceSeconds === 0 ? 0 : Date.now() + graceSeconds * SECOND;

@@ -3,6 +3,7 @@ import { QUOTA_PERIODS, ROLES } from "../base/access.ts";
 import { knownRanges } from "../base/ip.ts";
 import { toIso } from "../base/time.ts";
 import type { apiKeys } from "../db/schema.ts";
+import type { Permissions } from "../identity/authority.ts";
 import type { Bounds } from "../state/principal.ts";
 
 export type KeyRow = Omit<typeof apiKeys.$inferSelect, "seq" | "expiryOrder" | "useOrder">;
@@ -48,8 +49,17 @@ export function statusOf(key: Pick<KeyRow, "revokedAt" | "expiresAt" | "enabled"
   return key.enabled ? "active" : "disabled";
 }
 
-export function boundsOf({ expiresAt, allowedIps, rateLimit, quota }: KeyRow): Bounds {
+type BoundFields = Pick<KeyRow, "expiresAt" | "allowedIps" | "rateLimit" | "quota">;
+
+export function boundsOf({ expiresAt, allowedIps, rateLimit, quota }: BoundFields): Bounds {
   return { expiresAt, allowedRanges: knownRanges(allowedIps), rateLimit, quota };
+}
+
+export function permissionsOf(
+  key: BoundFields & Pick<KeyRow, "role" | "scopes" | "ownerId" | "organizationId" | "enabled"> & { id?: string },
+): Permissions {
+  const { id: keyId, role, scopes, ownerId, organizationId, enabled: usable } = key;
+  return { keyId, role, scopes, ownerId, organizationId, usable, bounds: boundsOf(key) };
 }
 
 export function foldName(name: string): string {

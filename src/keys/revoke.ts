@@ -7,7 +7,7 @@ import type { Caller } from "../state/principal.ts";
 import { Reader } from "../state/reader.ts";
 import type { Runtime } from "../state/runtime.ts";
 import { BOOTSTRAP_KEY_ID } from "../state/setup.ts";
-import { keyIdOf } from "./authenticate.ts";
+import { keyIdOf, keyIdWithin } from "./authenticate.ts";
 import { getKey, managedBy, requireKeyRow } from "./list.ts";
 import type { KeyRecord } from "./record.ts";
 
@@ -36,7 +36,10 @@ export async function revokeKey(runtime: Runtime, caller: Caller, id: string): P
 }
 
 export async function revokeKeyByValue(runtime: Runtime, caller: Caller, text: string): Promise<KeyRecord> {
-  const id = (await keyIdOf(new Reader(runtime), text)) ?? fail("not_found", "No key has this value.");
+  const { organizationId } = caller.principal;
+  const found =
+    organizationId === null ? keyIdOf(new Reader(runtime), text) : keyIdWithin(runtime, organizationId, text);
+  const id = (await found) ?? fail("not_found", "No key has this value.");
   if (id === BOOTSTRAP_KEY_ID) fail("conflict", "No call can revoke a bootstrap key. Changing its setting retires it.");
   await revokeKey(runtime, caller, id);
   return getKey(runtime, caller, id);

@@ -36,6 +36,21 @@ export function failedCheck(error: unknown, checks: readonly Check[]): Check | u
 
 export const CHANGED_MEANWHILE = refusal("conflict", "Another call changed this at the same time. Try again.");
 
+/** For rows that a change was judged by: read `statement` along with them, and commit with `unchanged`. */
+export function watchRows(db: Database, table: typeof apiKeys | typeof profiles, where: SQL | undefined) {
+  const fingerprint = sql<string>`count(*) || ' ' || total(seq) || ' ' || total(revision)`;
+  return {
+    statement: db
+      .select({ fingerprint: fingerprint.as("fingerprint") })
+      .from(table)
+      .where(where),
+    unchanged: ([read]: { fingerprint: string }[]): Check => ({
+      holds: sql`(select ${fingerprint} from ${table} where ${where}) = ${read?.fingerprint}`,
+      otherwise: CHANGED_MEANWHILE,
+    }),
+  };
+}
+
 const EDIT_ATTEMPTS = 4;
 
 /** Runs a read-then-commit again when its row changed in between. Nothing was written by the failed attempt. */

@@ -1,7 +1,8 @@
-import { isBuiltInScope, outranks, type Quota, type RateLimit, type Requirement, type Role } from "../base/access.ts";
+import { outranks, type Quota, type RateLimit, type Requirement, type Role } from "../base/access.ts";
 import type { Client } from "../base/client.ts";
 import type { Range } from "../base/ip.ts";
-import { fail, type Refusal, refusal } from "../errors.ts";
+import { memoize } from "../base/memoize.ts";
+import { type Refusal, refusal } from "../errors.ts";
 
 export const OWNER_PROFILE_ID = "owner";
 
@@ -60,19 +61,27 @@ export function actorId({ keyId, ownerId }: Principal): string {
 }
 
 /** True of the credentials that come from the settings rather than from a row. */
-function isRoot({ origin }: Principal): boolean {
+export function isRoot({ origin }: Principal): boolean {
   return origin.kind === "bootstrap" || origin.kind === "localhost";
 }
 
+const setOf = memoize((scopes: readonly string[]) => new Set(scopes));
+
 export function holdsScope(principal: Principal, scope: string): boolean {
-  return isRoot(principal) || principal.scopes.includes(scope);
+  return isRoot(principal) || setOf(principal.scopes).has(scope);
 }
 
-function describeLack(principal: Principal, role: Role | undefined, missingScopes: string[]): string | undefined {
+const MOST_SCOPES_NAMED = 200;
+
+export function describeLack(
+  principal: Principal,
+  role: Role | undefined,
+  missingScopes: string[],
+): string | undefined {
   const lacking: string[] = [];
   if (role && outranks(role, principal.role)) lacking.push(`the ${role} role`);
-  if (missingScopes.length > 0)
-    lacking.push(`the scope${missingScopes.length > 1 ? "s" : ""} ${missingScopes.join(", ")}`);
+  const named = missingScopes.slice(0, MOST_SCOPES_NAMED).join(", ");
+  if (named) lacking.push(`the scope${missingScopes.length > 1 ? "s" : ""} ${named}`);
   return lacking.length > 0 ? lacking.join(" and ") : undefined;
 }
 
@@ -81,19 +90,6 @@ export function checkRequirement(principal: Principal, { role, scopes }: Require
   if (!role && !scopes) return undefined;
   const lack = describeLack(principal, role, scopes?.filter((scope) => !holdsScope(principal, scope)) ?? []);
   return lack === undefined ? undefined : refusal("forbidden", `This needs ${lack}.`);
-}
-
-/** Nobody hands out more than they hold. `Admin.Roles.Edit` counts as holding every operator scope. */
-export function requireMayGrant(principal: Principal, { role, scopes = [] }: Requirement): void {
-  const grantsOperatorScopes = holdsScope(principal, "Admin.Roles.Edit");
-  const mayGrant = (scope: string): boolean =>
-    holdsScope(principal, scope) || (grantsOperatorScopes && !isBuiltInScope(scope));
-  const lack = describeLack(
-    principal,
-    role,
-    scopes.filter((scope) => !mayGrant(scope)),
-  );
-  if (lack) fail("forbidden", `You cannot grant or manage what you do not hold: you lack ${lack}.`);
 }
 
 /** What `/keyward/whoami`, verify and the middleware show of a principal. */

@@ -1,9 +1,8 @@
-import * as fc from "fast-check";
 import { expect, it } from "vitest";
 import { liveHeapMb } from "../../scripts/inspector.ts";
 import { worker } from "../../scripts/workerd.ts";
 import { MASTER_KEY } from "../secrets.ts";
-import { outcomes, sleep, times } from "../support.ts";
+import { outcomes, seededRandom, sleep, times } from "../support.ts";
 import { deploy } from "./support/deployment.ts";
 import { disagreements } from "./support/soak-model.ts";
 
@@ -14,13 +13,6 @@ const PHASES = 4;
 const RULES = { addressLimit: (1.5 * REQUESTS) / SUBJECTS, strikesToBan: 5 };
 const QUOTA = REQUESTS / SUBJECTS / 4;
 const RATE = { limit: 2, ms: 2000 };
-
-/** A seeded stream of numbers in [0, 1). */
-async function seededRandom() {
-  const draws = await fc.sample(fc.noBias(fc.nat(999_999)), { seed: 2026, numRuns: 100_003 });
-  let next = 0;
-  return () => draws[next++ % draws.length] / 1e6;
-}
 
 const now = () => performance.now();
 
@@ -41,7 +33,7 @@ it(`gives ${REQUESTS} mixed requests the answers of an independent model, in fla
     options: { serviceBindings: { UPSTREAM: "upstream" } },
     shared: { inspectorPort: 0 },
   });
-  const random = await seededRandom();
+  const random = seededRandom(2026);
   // Squared, so that a few keys and addresses are busy enough to meet their limits.
   const skewed = (count) => Math.floor(random() ** 2 * count);
   const anyIsolate = () => isolates[random() < 0.5 ? 0 : 1];

@@ -38,6 +38,24 @@ describe("scopes", () => {
     expect((await narrow.post(KEYS, fields)).body.scopes).toEqual(["b"]);
   });
 
+  it("default to more than a caller may name, up to 128 KB of names", async () => {
+    const keyward = startKeyward();
+    const addScopes = async (count, length) => {
+      for (let first = 0; first < count; first += 200) {
+        const size = Math.min(200, count - first);
+        await keyward.createKey({ scopes: await times(size, (index) => `${first + index}`.padStart(length, "s")) });
+      }
+    };
+    await addScopes(186, 8);
+    const { key } = await keyward.succeed("post", "/api-keys", { is_admin: true });
+    expect((await keyward.as(key).get("/keyward/whoami")).body.scopes).toHaveLength(BUILT_IN_SCOPES.length + 186);
+    expect((await keyward.admin.post(`${KEYS}/import`, imported({ role: "Administrator" }))).body.imported).toBe(1);
+    await addScopes(1020, 128);
+    expect((await keyward.admin.post("/api-keys", { is_admin: true })).body.detail).toMatch(
+      /128 KB.*\/admin\/api-keys/,
+    );
+  });
+
   it("do not follow the role or the owner afterwards, though a key stops with its owner", async () => {
     const keyward = startKeyward();
     const owner = await profile(keyward);
@@ -132,6 +150,64 @@ describe("nobody hands out more than they hold", () => {
     expect((await weak.put("/admin/roles/Consumer", { scopes: ["anything.new"] })).status).toBe(200);
   });
 
+  it("by freeing a tenant's key that outlives the caller", async () => {
+    const keyward = startKeyward();
+    const [first, second] = await times(2, () => keyward.succeed("post", "/admin/organizations", { name: "Acme" }));
+    const brief = await adminWith(keyward, [...BUILT_IN_SCOPES], { expiresAt: "2090-01-01" });
+    const lasting = await adminWith(keyward, KEY_SCOPES, { organizationId: first.id });
+    const other = await profile(keyward);
+    const edit = (patch) => () => brief.patch(`${KEYS}/${lasting.id}`, patch);
+    await expectForbidden(keyward, {
+      "make it global": edit({ organizationId: null }),
+      "move it": edit({ organizationId: second.id }),
+      "give it another owner": edit({ ownerId: other.id }),
+    });
+    expect((await edit({ name: "Narrowed", scopes: KEY_SCOPES.slice(1) })()).status).toBe(200);
+  });
+
+  it("by switching on the owner of a key that the caller could not make", async () => {
+    const keyward = startKeyward();
+    const { id: organizationId } = await keyward.succeed("post", "/admin/organizations", { name: "Acme" });
+    const tenant = await adminWith(keyward, ["Admin.Users.Edit"], { organizationId });
+    const weak = await adminWith(keyward, ["Admin.Users.Edit"]);
+    const [shared, own, busy] = [
+      ...(await times(2, () => profile(keyward, { status: "inactive" }))),
+      await profile(keyward),
+    ];
+    const global = await adminWith(keyward, KEY_SCOPES, { ownerId: shared.id });
+    const inside = await keyward.createKey({ ownerId: own.id, organizationId });
+    await keyward.createKey({ ownerId: busy.id });
+    await expectForbidden(keyward, {
+      "by a tenant": () => tenant.patch(`/profiles/${shared.id}`, { status: "active" }),
+      "without its scopes": () => weak.patch(`/profiles/${shared.id}`, { status: "active" }),
+      "or stop another's key": () => tenant.patch(`/profiles/${busy.id}`, { status: "inactive" }),
+    });
+    expect((await tenant.patch(`/profiles/${own.id}`, { status: "active" })).status).toBe(200);
+    expect([await keyward.whoami(global.key), await keyward.whoami(inside.key)]).toEqual(["401 inactive_owner", "200"]);
+  });
+
+  it("by switching on an owner who is given a stronger key meanwhile", async () => {
+    const [keyward, slow] = [startKeyward(), startKeyward()];
+    const weak = await adminWith(keyward, ["Admin.Users.Edit"]);
+    const { id } = await profile(keyward, { status: "inactive" });
+    slow.storage.break("D1", async (proceed, { statements }) => {
+      if (!statements.some(({ sql }) => sql.startsWith('update "profiles"'))) return proceed();
+      slow.storage.mend();
+      await adminWith(keyward, KEY_SCOPES, { ownerId: id });
+      return proceed();
+    });
+    expect((await slow.as(weak.key).patch(`/profiles/${id}`, { status: "active" })).outcome).toBe("403 forbidden");
+  });
+
+  it("by widening a role that a JWT outside its organization follows", async () => {
+    const keyward = startKeyward();
+    const { id: organizationId } = await keyward.succeed("post", "/admin/organizations", { name: "Acme" });
+    const tenant = await adminWith(keyward, ["Admin.Roles.Edit"], { organizationId });
+    await profile(keyward, { externalId: "pat" });
+    await expectForbidden(keyward, { widen: () => tenant.put("/admin/roles/Consumer", { scopes: ["a"] }) });
+    expect((await tenant.put("/admin/roles/Curator", { scopes: ["a"] })).status).toBe(200);
+  });
+
   it.each([
     ["expiresAt", "2090-01-01", ["2091-01-01", null], "2089-01-01"],
     ["allowedIps", ["203.0.113.0/24"], [["203.0.112.0/23"], ["203.0.113.7", "192.0.2.1"], []], ["203.0.113.7"]],
@@ -180,6 +256,13 @@ describe("profiles", () => {
     expect((await admin.delete("/profiles/owner")).status).toBe(409);
     for (const patch of [{ role: "Curator" }, { status: "inactive" }])
       expect((await admin.patch("/profiles/owner", patch)).status).toBe(409);
+  });
+
+  it("keep the Owner an Administrator, even when there is another", async () => {
+    const keyward = startKeyward();
+    await profile(keyward, { role: "Administrator" });
+    expect((await keyward.admin.patch("/profiles/owner", { role: "Curator" })).outcome).toBe("409 conflict");
+    expect((await keyward.createKey({ role: "Administrator" })).scopes).toEqual([...BUILT_IN_SCOPES]);
   });
 
   it("cannot lose the last two Administrators to two calls at once", async () => {

@@ -1,5 +1,6 @@
 import { createHash } from "node:crypto";
-import { expect, it } from "vitest";
+import { describe, expect, it } from "vitest";
+import { MIGRATIONS } from "../../src/db/migrate.ts";
 import { generateKey } from "../../src/keys/format.ts";
 import { MASTER_KEY, SECRETS } from "../secrets.ts";
 import { times } from "../support.ts";
@@ -108,4 +109,75 @@ it("cannot revive a retired secret or strengthen a live one, under any scheme", 
     "401 revoked_key",
   ]);
   expect((await keyward.as(live.key).get("/keyward/whoami")).body.role).toBe("Consumer");
+});
+
+describe("one tenant's import of another's key", () => {
+  async function tenants(scopes) {
+    const keyward = startKeyward();
+    const [ours, theirs] = await times(2, () => keyward.succeed("post", "/admin/organizations", { name: "Acme" }));
+    const tenant = keyward.as(
+      (await keyward.createKey({ role: "Administrator", scopes, organizationId: ours.id })).key,
+    );
+    const issued = await keyward.createKey({ organizationId: theirs.id });
+    await keyward.succeed("post", IMPORT, { keys: [plain("their legacy key", { organizationId: theirs.id })] });
+    const organizationOf = async (key) => {
+      const { body } = await keyward.as(key).get("/keyward/whoami");
+      return body.organizationId ?? body.code;
+    };
+    return { keyward, tenant, ours, theirs, issued, organizationOf, texts: [issued.key, "their legacy key"] };
+  }
+
+  it("does not take it over when the copy is rotated with a grace", async () => {
+    const { keyward, tenant, theirs, issued, organizationOf, texts } = await tenants();
+    await tenant.post(IMPORT, { keys: texts.flatMap((text) => [plain(text), salted(text)]) });
+    const { items } = (await tenant.get("/admin/api-keys?search=imported")).body;
+    expect(items).toHaveLength(4);
+    for (const { id } of items) await tenant.post(`/admin/api-keys/${id}/rotate`, { graceSeconds: 3600 });
+    for (const text of texts) expect(await organizationOf(text)).toBe(theirs.id);
+    await keyward.succeed("patch", `/admin/api-keys/${issued.id}`, { enabled: false });
+    expect(await organizationOf(issued.key)).toBe("disabled_key");
+  });
+
+  it("does not stop it when the copy is revoked, or is deleted with its organization", async () => {
+    const { keyward, tenant, ours, theirs, organizationOf, texts } = await tenants(["Admin.ApiKeys.Create"]);
+    const keys = texts.flatMap((text) => [plain(text, { revokedAt: "2020-01-01" }), salted(text)]);
+    expect((await tenant.post(IMPORT, { keys })).body.imported).toBe(4);
+    for (const text of texts) expect(await organizationOf(text)).toBe(theirs.id);
+    await keyward.succeed("delete", `/admin/organizations/${ours.id}`);
+    for (const text of texts) expect(await organizationOf(text)).toBe(theirs.id);
+  });
+
+  it("is answered at every step as one of an unknown key is, and so is revoking by value", async () => {
+    const { keyward, tenant, theirs, organizationOf, texts } = await tenants();
+    const story = async (key, record) => {
+      const replies = [await tenant.post("/admin/api-keys/revoke", { key })];
+      for (const dryRun of [true, false, true, false])
+        replies.push(await tenant.post(IMPORT, { keys: [record(key)], dryRun }));
+      const revoked = await tenant.post("/admin/api-keys/revoke", { key });
+      return [...replies.map(({ text }) => text), revoked.body.status];
+    };
+    const unknown = await story("nobody's key", plain);
+    expect(unknown.slice(1)).toEqual([
+      ...Array(2).fill('{"imported":1,"skipped":0}'),
+      ...Array(2).fill('{"imported":0,"skipped":1}'),
+      "revoked",
+    ]);
+    for (const text of texts) expect(await story(text, plain)).toEqual(unknown);
+    expect(await story(MASTER_KEY, salted)).toEqual(unknown);
+    for (const text of texts) expect(await organizationOf(text)).toBe(theirs.id);
+    expect(await keyward.whoami(MASTER_KEY)).toBe("200");
+  });
+});
+
+it("keeps a key dead that 0.1.0 stopped through its owner's revoked copy, and frees one that another tenant stopped", async () => {
+  const keyward = startKeyward();
+  const [ours, theirs] = await times(2, () => keyward.succeed("post", "/admin/organizations", { name: "Acme" }));
+  const revoked = (text, organizationId) => salted(text, { organizationId, revokedAt: "2020-01-01" });
+  await keyward.succeed("post", IMPORT, {
+    keys: ["one", "two"].map((text) => plain(text, { organizationId: ours.id })),
+  });
+  await keyward.succeed("post", IMPORT, { keys: [revoked("one", ours.id), revoked("two", theirs.id)] });
+  await queryD1(MIGRATIONS[2].statements.at(-1));
+  const upgraded = startKeyward();
+  expect([await upgraded.whoami("one"), await upgraded.whoami("two")]).toEqual(["401 revoked_key", "200"]);
 });

@@ -332,3 +332,18 @@ describe("usage", () => {
     await expect.poll(lastUse, { timeout: 10_000 }).toBeGreaterThan(0);
   });
 });
+
+it("reads no more rows for a key that was rotated many times, and still knows its oldest secret", async () => {
+  const keyward = startKeyward({ CACHE_LEASE_MS: "0" });
+  const first = await keyward.createKey();
+  const rowsReadAfter = async (rotations) => {
+    let latest = first;
+    for (let count = 0; count < rotations; count++)
+      latest = await keyward.succeed("post", `/admin/api-keys/${first.id}/rotate`);
+    const cold = startKeyward({ CACHE_LEASE_MS: "0" });
+    expect(await cold.whoami(latest.key)).toBe("200");
+    return cold.storage.rowsRead;
+  };
+  expect(await rowsReadAfter(5)).toBe(await rowsReadAfter(15));
+  expect(await keyward.whoami(first.key)).toBe("401 revoked_key");
+});

@@ -104,6 +104,19 @@ describe("the live feed", () => {
     return feed;
   }
 
+  it("tells a tenant nothing of other organizations' keys", async () => {
+    const keyward = startKeyward();
+    const { id: organizationId } = await keyward.succeed("post", "/admin/organizations", { name: "Ours" });
+    const tenant = await keyward.createKey({ role: "Administrator", organizationId });
+    const feed = await listen(keyward, tenant.key);
+    const [theirs, ours] = [await keyward.createKey(), await keyward.createKey({ organizationId })];
+    const targets = (entries) => entries.map(({ target }) => target);
+    await expect.poll(() => targets(feed.events)).toContain(ours.id);
+    expect(targets(feed.events)).not.toContain(theirs.id);
+    const { items } = (await keyward.as(tenant.key).get("/admin/audit")).body;
+    expect(targets(items)).toEqual([ours.id, tenant.id, organizationId]);
+  });
+
   it("carries changes, bans and failures, and closes when its key is revoked", async () => {
     const keyward = startKeyward();
     const watcher = await keyward.createKey({ role: "Administrator", scopes: ["Admin.Security.View"] });

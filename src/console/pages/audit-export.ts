@@ -1,5 +1,5 @@
 import { type AuditQuery, listAudit } from "../../audit/log.ts";
-import type { Runtime } from "../../state/runtime.ts";
+import type { Visit } from "../web/visit.ts";
 
 /** A page takes two D1 queries, and the free plan allows a request 50. */
 const PAGES = 20;
@@ -18,13 +18,13 @@ function toLine(cells: readonly string[]): string {
 }
 
 /** The matching entries as CSV, newest first. If there are too many, the last line and the file's name say so. */
-export async function exportAudit(runtime: Runtime, filter: AuditQuery): Promise<Response> {
+export async function exportAudit({ runtime, caller }: Visit, filter: AuditQuery): Promise<Response> {
   // The byte-order mark makes Excel read UTF-8.
   let text = `\ufeff${toLine(FIELDS)}`;
   let cursor: string | undefined;
   let oldest = "";
   for (let pages = 0; pages < PAGES && text.length < MOST_CHARACTERS; pages++) {
-    const { items, nextCursor } = await listAudit(runtime, { ...filter, limit: PAGE_SIZE, cursor });
+    const { items, nextCursor } = await listAudit(runtime, caller, { ...filter, limit: PAGE_SIZE, cursor });
     for (const entry of items) {
       text += toLine(
         FIELDS.map((field) => (field === "details" ? JSON.stringify(entry.details) : (entry[field] ?? ""))),

@@ -22,7 +22,9 @@ function filterOf({ query, zone }: Visit): AuditQuery {
 }
 
 async function auditPage(visit: Visit) {
-  const { form, result: page } = await visit.query.lookUp(() => listAudit(visit.runtime, filterOf(visit)));
+  const { form, result: page } = await visit.query.lookUp(() =>
+    listAudit(visit.runtime, visit.caller, filterOf(visit)),
+  );
   const download = page && (
     <LinkButton to={href("/audit/export", form.pick(...FILTERS))}>
       {page.total > MOST_EXPORTED ? `Export the newest ${formatCount(MOST_EXPORTED)} as CSV` : "Export CSV"}
@@ -57,5 +59,5 @@ async function auditPage(visit: Visit) {
 
 export function mountAudit(app: App): void {
   route(app, "GET", "/audit", view, auditPage);
-  route(app, "GET", "/audit/export", view, (visit) => exportAudit(visit.runtime, filterOf(visit)));
+  route(app, "GET", "/audit/export", view, (visit) => exportAudit(visit, filterOf(visit)));
 }

@@ -58,7 +58,7 @@ async function keyPage(visit: Visit) {
   const usage = await readUsage(runtime, caller, id, hours);
   const [record, history] = await Promise.all([
     getKey(runtime, caller, id),
-    may("Admin.Security.View") && listAudit(runtime, { ...pageAsked(visit), target: id }),
+    may("Admin.Security.View") && listAudit(runtime, visit.caller, { ...pageAsked(visit), target: id }),
   ]);
   const actions = record.status !== "revoked" && (
     <>
