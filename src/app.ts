@@ -8,6 +8,7 @@ import { mountBans, mountIpRules, mountMonitoring } from "./api/security.ts";
 import { mountPolicy, mountProviderConfigs } from "./api/settings.ts";
 import { mountSystem } from "./api/system.ts";
 import { mountVerify } from "./api/verify.ts";
+import { INPUT_LIMITS } from "./base/input-limits.ts";
 import { mountConsole } from "./console/mount.ts";
 import { refusal } from "./errors.ts";
 import { hasUpstream, proxy } from "./gateway/gateway.ts";
@@ -52,10 +53,11 @@ function isOurs(exchange: Exchange): boolean {
   const { adminHostname } = exchange.runtime.settings;
   // The admin host serves nothing of the upstream's, whose scripts would share the console's origin.
   if (adminHostname) return hostnameOf(exchange) === adminHostname;
-  return ownPaths.firstMatch("GET", plainReading(exchange.path)) !== undefined;
+  return ownPaths.firstMatch("GET", plainReading(exchange.path, ownPaths.depth)) !== undefined;
 }
 
 export function route(exchange: Exchange): Response | Promise<Response> {
-  if (isOurs(exchange)) return app.fetch(exchange.request, exchange);
-  return hasUpstream(exchange.runtime) ? proxy(exchange) : notFound(exchange);
+  if (!isOurs(exchange)) return hasUpstream(exchange.runtime) ? proxy(exchange) : notFound(exchange);
+  // Hono decodes the whole path before the decision can refuse it, and no route of ours is this long.
+  return exchange.path.length > INPUT_LIMITS.ownPathLength ? notFound(exchange) : app.fetch(exchange.request, exchange);
 }

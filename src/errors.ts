@@ -74,7 +74,7 @@ export function invalidField(field: string, message: string): Refusal {
   return invalidFields([{ field, message }]);
 }
 
-function fieldName(path: PropertyKey[]): string {
+export function fieldName(path: PropertyKey[]): string {
   const names = path.map(String).map((name) => (quoted(name).startsWith('"') ? name : "(long name)"));
   return names.join(".") || "body";
 }
@@ -83,10 +83,14 @@ function fieldName(path: PropertyKey[]): string {
 export function parseInput<Schema extends z.ZodType>(schema: Schema, input: unknown): z.output<Schema> {
   const result = schema.safeParse(input);
   if (result.success) return result.data;
-  const errors = result.error.issues.flatMap((issue) =>
-    issue.code === "unrecognized_keys"
-      ? issue.keys.map((key) => ({ field: fieldName([...issue.path, key]), message: "unknown field" }))
-      : { field: fieldName(issue.path), message: issue.message },
-  );
+  const errors = result.error.issues
+    .slice(0, MOST_FIELD_ERRORS)
+    .flatMap((issue) =>
+      issue.code === "unrecognized_keys"
+        ? issue.keys
+            .slice(0, MOST_FIELD_ERRORS)
+            .map((key) => ({ field: fieldName([...issue.path, key]), message: "unknown field" }))
+        : { field: fieldName(issue.path), message: issue.message },
+    );
   throw new RefusalError(invalidFields(errors));
 }

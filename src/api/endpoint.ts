@@ -1,7 +1,8 @@
 import { type OpenAPIHono, type RouteConfig, z } from "@hono/zod-openapi";
 import type { Context } from "hono";
 import { INPUT_LIMITS } from "../base/input-limits.ts";
-import { PROBLEMS, type ProblemCode, parseInput } from "../errors.ts";
+import { nearMiss } from "../base/text.ts";
+import { fieldName, invalidField, PROBLEMS, type ProblemCode, parseInput, RefusalError } from "../errors.ts";
 import type { Access } from "../guard/access.ts";
 import { decodeJson, readBody } from "../http/body.ts";
 import { guard } from "../http/checkpoint.ts";
@@ -95,6 +96,16 @@ function filledIn(values: Record<string, string | undefined>): Record<string, st
   return Object.fromEntries(Object.entries(values).filter(([, value]) => value !== ""));
 }
 
+/** A misspelt filter would be ignored, and so list everything. Other unknown values, such as cache busters, pass. */
+function parseQuery(schema: z.ZodObject, values: Record<string, string | undefined>): unknown {
+  const known = Object.keys(schema.shape);
+  for (const name of Object.keys(values)) {
+    const meant = known.includes(name) ? undefined : nearMiss(name, known);
+    if (meant) throw new RefusalError(invalidField(fieldName([name]), `unknown query value; did you mean ${meant}?`));
+  }
+  return parseInput(schema, values);
+}
+
 /**
  * Mounts a route. One description gives its guard, its validation, its types and its OpenAPI entry,
  * and input is read only once the caller is admitted.
@@ -130,7 +141,7 @@ export function endpoint<
       caller: callerOf(exchange),
       exchange,
       params: params && parseInput(params, c.req.param()),
-      query: query && parseInput(query, filledIn(c.req.query())),
+      query: query && parseQuery(query, filledIn(c.req.query())),
       body: body && parseInput(body, await readJson(exchange.request, maxBodyBytes)),
     };
     const result = await handle(call as Call<Params, Query, Body>);

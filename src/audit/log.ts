@@ -63,7 +63,7 @@ export function listAudit(
 ): Promise<Page<AuditRecord>> {
   return listPage(runtime, page, {
     table: auditLog,
-    select: runtime.db.select().from(auditLog).$dynamic(),
+    select: () => runtime.db.select().from(auditLog).$dynamic(),
     where: and(
       auditVisibleTo(principal),
       // "/" follows "." in ASCII, so this is every action under a subject, by the index.
@@ -75,6 +75,7 @@ export function listAudit(
       from === undefined ? undefined : gte(auditLog.at, from),
       to === undefined ? undefined : lte(auditLog.at, to),
     ),
+    needsSorting: action !== undefined,
     orderBy: { at: auditLog.at, seq: auditLog.seq },
     descending: true,
     toItem: toAuditRecord,

@@ -41,3 +41,23 @@ export const ID_LENGTH = 12;
 export function randomId(): string {
   return randomBase62(16, ID_LENGTH);
 }
+
+/** Gives a test for text that holds `secret`. Unlike `includes`, its time does not show how much of a guess was right. */
+export function secretFinder(secret: string): (text: string) => boolean {
+  // Slides a window along the text, and compares only where its sum of random weights is the secret's.
+  const weights = crypto.getRandomValues(new Int32Array(128));
+  const weightAt = (text: string, index: number): number =>
+    index < 0 ? 0 : (weights[text.charCodeAt(index) & 127] ?? 0);
+  const { length } = secret;
+  const wanted = Array.from({ length }, (_, index) => weightAt(secret, index)).reduce(
+    (sum, weight) => (sum + weight) | 0,
+  );
+  return (text) => {
+    if (text.length < length) return false;
+    for (let end = 0, sum = 0; end < text.length; end++) {
+      sum = (sum + weightAt(text, end) - weightAt(text, end - length)) | 0;
+      if (sum === wanted && sameDigest(text.slice(end + 1 - length, end + 1), secret)) return true;
+    }
+    return false;
+  };
+}

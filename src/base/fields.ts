@@ -28,6 +28,11 @@ export function textField(min: number, max: number) {
   return storableText.trim().min(min).max(max);
 }
 
+/** An array whose items past `max` are never looked at, since one more is enough to refuse it. */
+export function listField<Item extends z.ZodType>(list: z.ZodArray<Item>, max: number, message?: string) {
+  return z.preprocess((value) => (Array.isArray(value) ? value.slice(0, max + 1) : value), list.max(max, message));
+}
+
 export const idField = textField(1, 128);
 
 export const roleField = z.preprocess(
@@ -38,21 +43,29 @@ export const roleField = z.preprocess(
 // No comma or space, since scopes travel as a list in a header; no "*", since nothing is a wildcard.
 const SCOPE_NAME = /^\w[\w.:/@+=-]{0,127}$/;
 
-export const scopesField = z
-  .union([z.array(z.string()), z.string()], { error: "must be an array of scope names, or one comma-separated string" })
-  .transform((given, context) => {
-    const names = sortedSet((typeof given === "string" ? given.split(",") : given).map((name) => name.trim()));
-    const scopes = names.filter((name) => name !== "");
-    const bad = scopes.find((name) => !SCOPE_NAME.test(name));
-    if (bad !== undefined) {
-      const message = `${quoted(bad)} is not a scope name: use up to 128 letters, digits and . _ : / @ + = -`;
-      context.addIssue({ code: "custom", message });
-    }
-    if (scopes.length > INPUT_LIMITS.scopes) {
-      context.addIssue({ code: "custom", message: `at most ${INPUT_LIMITS.scopes} scopes` });
-    }
-    return scopes;
-  });
+/** Cuts a list at its first item that is not text, since zod would make an issue for each. */
+function upToNonText(value: unknown): unknown {
+  const index = Array.isArray(value) ? value.findIndex((item) => typeof item !== "string") : -1;
+  return index < 0 ? value : (value as unknown[]).slice(0, index + 1);
+}
+
+const scopeNames = z.union([z.array(z.string()), z.string()], {
+  error: "must be an array of scope names, or one comma-separated string",
+});
+
+export const scopesField = z.preprocess(upToNonText, scopeNames).transform((given, context) => {
+  const names = sortedSet((typeof given === "string" ? given.split(",") : given).map((name) => name.trim()));
+  const scopes = names.filter((name) => name !== "");
+  const bad = scopes.find((name) => !SCOPE_NAME.test(name));
+  if (bad !== undefined) {
+    const message = `${quoted(bad)} is not a scope name: use up to 128 letters, digits and . _ : / @ + = -`;
+    context.addIssue({ code: "custom", message });
+  }
+  if (scopes.length > INPUT_LIMITS.scopes) {
+    context.addIssue({ code: "custom", message: `at most ${INPUT_LIMITS.scopes} scopes` });
+  }
+  return scopes;
+});
 
 export const addressField = readAs(parseAddress, "an IP address");
 export const rangeField = readAs(parseRange, "an IP address or CIDR range");

@@ -22,4 +22,12 @@ export const INPUT_LIMITS = {
   ipRules: 10_000,
   importRecords: 1000,
   pathLength: 16 * KB,
+  /** A path's length, times the number of ways in which servers could spell it. */
+  pathSpellingsLength: 128 * KB,
+  /** A path of Keyward's own. */
+  ownPathLength: 1 * KB,
+  /** All the provider configs that the policy injects, as stored. Every isolate holds them. */
+  injectedBytes: 4096 * KB,
+  formFields: 2000,
+  fileColumns: 100,
 } as const;

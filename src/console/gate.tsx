@@ -48,7 +48,9 @@ async function unsentForm({ request, path }: Exchange): Promise<Unsent | undefin
 
 async function turnAway(exchange: Exchange, refused: Refusal, { session }: Credentials): Promise<Response> {
   if (PROBLEMS[refused.code][0] !== 401) {
-    return refusedReply(exchange, refused, refused.retryAfter === undefined ? undefined : await unsentForm(exchange));
+    // A banned address is not worth reading a body for.
+    const mayResend = refused.retryAfter !== undefined && refused.code !== "ip_banned";
+    return refusedReply(exchange, refused, mayResend ? await unsentForm(exchange) : undefined);
   }
   const unsent = await unsentForm(exchange);
   const form = Form.of({

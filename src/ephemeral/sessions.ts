@@ -43,7 +43,9 @@ export async function identifySession(reader: Reader, hash: string): Promise<Ide
         resolve: ([row]) => row,
       }),
   });
-  if (!session || session.expiresAt <= Date.now()) return { refusal: refusal("expired_key", "The session has ended.") };
+  if (!session || session.expiresAt <= Date.now()) {
+    return { refusal: refusal("expired_key", "The session has ended."), miss: !session };
+  }
   const identity = await identifyOrigin(reader, JSON.parse(session.origin));
   return identity.refusal ? identity : { principal: { ...identity.principal, sessionHash: hash } };
 }

@@ -10,7 +10,7 @@ import { injectedHeaders } from "../secrets/inject.ts";
 import type { Runtime } from "../state/runtime.ts";
 import { checkedBody } from "./checked-body.ts";
 import { secretsFilter } from "./secrets-filter.ts";
-import { upstreamHeaders, upstreamQuery } from "./upstream-request.ts";
+import { forwardableHeaders, upstreamHeaders, upstreamQuery } from "./upstream-request.ts";
 import { basePathOf, clientResponse } from "./upstream-response.ts";
 
 /** SignalR's long polling holds a request for 90 s. */
@@ -36,8 +36,9 @@ async function forward(exchange: Exchange, decision: Decision, credentials: Cred
   const { access, reader } = decision;
   const { pathFields, inject } = access?.rule ?? {};
   const body = pathFields?.length ? await checkedBody(exchange, pathFields) : request.body;
-  const holdsSecret = await secretsFilter(decision, credentials);
-  const headers = upstreamHeaders(exchange, holdsSecret);
+  const given = forwardableHeaders(exchange);
+  const holdsSecret = await secretsFilter(exchange, decision, credentials, given);
+  const headers = upstreamHeaders(exchange, given, holdsSecret);
   if (inject) {
     const { rules } = await reader.snapshot();
     for (const [name, value] of await injectedHeaders(settings, rules, inject)) headers[name.toLowerCase()] = value;

@@ -1,9 +1,7 @@
 import { SESSION_COOKIE } from "../ephemeral/sessions.ts";
 import { type Exchange, isSecure, wantsWebSocket } from "../http/exchange.ts";
 import { identityHeaders } from "../http/headers.ts";
-import { decodeEscapes } from "../policy/readings.ts";
-
-type HoldsSecret = (text: string) => boolean;
+import type { HoldsSecret } from "./secrets-filter.ts";
 
 /** With or without the prefix that it has over HTTPS. */
 export const OUR_COOKIE = new RegExp(`^\\s*(__(Host|Secure)-)?${SESSION_COOKIE}\\s*=`, "i");
@@ -27,18 +25,30 @@ function withoutOurCookies(cookies: string, holdsSecret: HoldsSecret): string {
     .trim();
 }
 
-/** A plain object, since each call on a Headers crosses into the runtime. Names are in lower case. */
-export function upstreamHeaders(exchange: Exchange, holdsSecret: HoldsSecret): Record<string, string> {
-  const { request, runtime, client, decision, origin } = exchange;
+/** The client's headers that may be passed on, in lower case. A plain object, since each call on a Headers crosses into the runtime. */
+export function forwardableHeaders({ request, runtime }: Exchange): Record<string, string> {
   const headers: Record<string, string> = {};
   request.headers.forEach((value, name) => {
     if (name === "upgrade" && wantsWebSocket(request.headers)) headers.upgrade = "websocket";
-    if (WITHHELD.test(name) || runtime.settings.keyHeaders.includes(name)) return;
+    if (!WITHHELD.test(name) && !runtime.settings.keyHeaders.includes(name)) headers[name] = value;
+  });
+  return headers;
+}
+
+export function upstreamHeaders(
+  exchange: Exchange,
+  given: Record<string, string>,
+  holdsSecret: HoldsSecret,
+): Record<string, string> {
+  const { client, decision, origin } = exchange;
+  const headers: Record<string, string> = {};
+  for (const name in given) {
+    const value = given[name] as string;
     if (name === "cookie") {
       const cookies = withoutOurCookies(value, holdsSecret);
       if (cookies) headers.cookie = cookies;
     } else if (!holdsSecret(value)) headers[name] = value;
-  });
+  }
   for (const [name, value] of identityHeaders(decision?.principal)) if (value !== null) headers[name] = value;
   headers["x-forwarded-for"] = client?.address.text ?? "";
   headers["x-forwarded-host"] = origin.slice(origin.indexOf("//") + 2);
@@ -50,8 +60,7 @@ export function upstreamHeaders(exchange: Exchange, holdsSecret: HoldsSecret): R
 /** Drops the values that hold a credential of ours, and leaves every other byte as it came. */
 export function upstreamQuery(queryString: string, holdsSecret: HoldsSecret): string {
   if (!queryString) return "";
-  const isClean = (pair: string): boolean =>
-    ![pair, decodeEscapes(pair), decodeEscapes(pair.replaceAll("+", " "))].some(holdsSecret);
+  const isClean = (pair: string): boolean => !holdsSecret(pair) && !holdsSecret(pair.replaceAll("+", " "));
   const kept = queryString.slice(1).split("&").filter(isClean);
   return kept.length > 0 ? `?${kept.join("&")}` : "";
 }

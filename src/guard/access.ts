@@ -50,8 +50,9 @@ const NO_RULE: Access = { closed: refusal("forbidden", "No rule of the policy co
 const NOT_A_STREAM = refusal("forbidden", "A WebSocket needs a policy rule with `stream`.");
 
 export function accessByPolicy(rules: Rules, { method, path, upgrade }: Target): Access {
-  const policy = policyOf(rules);
-  const ruling = evaluatePolicy(policy, method, path);
+  const stored = policyOf(rules);
+  const { policy } = stored;
+  const ruling = evaluatePolicy(stored, method, path);
   if (ruling.kind === "malformed") return { malformed: ruling.refusal };
   if (ruling.kind === "unmatched") return NO_RULE;
   const { rule } = ruling;

@@ -46,7 +46,7 @@ export function readCredentials(
 ): Credentials {
   let key: string | undefined;
   for (const name of settings.keyHeaders) key ||= headers.get(name) ?? undefined;
-  const bearer = /^bearer[ \t]+(.+)$/i.exec(headers.get("authorization") ?? "")?.[1];
+  const bearer = /^bearer[ \t]+(.+)$/is.exec(headers.get("authorization") ?? "")?.[1];
   const queryToken = queryString ? (new URLSearchParams(queryString).get("access_token") ?? undefined) : undefined;
   return { key, bearer, queryToken, fromOtherSite: queryToken ? isFromOtherSite(headers, ownOrigin) : undefined };
 }

@@ -1,3 +1,4 @@
+import type { BuiltInLimit } from "../base/access.ts";
 import { inRanges } from "../base/ip.ts";
 import { type Refusal, refusal } from "../errors.ts";
 import { passesFilter } from "../network/filter.ts";
@@ -5,9 +6,9 @@ import { checkRequirement, type Principal } from "../state/principal.ts";
 import { Reader } from "../state/reader.ts";
 import { type Runtime, refusalFor } from "../state/runtime.ts";
 import type { Access, AccessRule } from "./access.ts";
-import type { Attempt } from "./attempt.ts";
+import { type Attempt, isKeyless } from "./attempt.ts";
 import { expectedLookup, identify, NO_CREDENTIAL } from "./identify.ts";
-import { Meters, type RateStatus } from "./meters.ts";
+import { Meters, type RateStatus, recalledBan } from "./meters.ts";
 import { recordDecision } from "./record.ts";
 
 export interface Decision {
@@ -38,10 +39,12 @@ async function takeSteps(decision: Decision, attempt: Attempt, accessRule: Acces
   if (!attempt.overServiceBinding && !passesFilter(runtime.settings, rules, address)) return refusal("ip_blocked");
 
   // 3 to 5. The ban, the preflight and the address's limit. The credential is looked at first, but not answered.
+  const banned = recalledBan(runtime, attempt, !isKeyless(attempt.credentials) || !!attempt.credentials.session);
+  if (banned) return banned;
   const access = typeof accessRule === "function" ? accessRule(rules) : accessRule;
   decision.access = access;
   const meters = new Meters(runtime, attempt, access, freshUntil, decision.rates);
-  const recalled = meters.recallRefusal();
+  const recalled = meters.recallLimit();
   if (recalled) return recalled;
   const anonymous = attempt.preflight || access.public || access.malformed;
   const claim = anonymous ? NO_CREDENTIAL : await identify(reader, attempt.credentials, access.stream);
@@ -79,4 +82,22 @@ export async function decide(runtime: Runtime, attempt: Attempt, accessRule: Acc
   }
   recordDecision(runtime, attempt, decision.keyId, decision.refusal);
   return decision;
+}
+
+/** Holds an admitted request to a further per-address limit, unless that is the one it was charged to. */
+export async function chargeAnotherLimit(
+  { reader, access, principal, rates }: Decision,
+  where: Pick<Attempt, "client" | "path">,
+  limit: BuiltInLimit,
+): Promise<Refusal | undefined> {
+  const { runtime } = reader;
+  if (!principal || limit === (access?.limit ?? "general") || rates.some(({ name }) => name === limit))
+    return undefined;
+  try {
+    const attempt = { ...where, secure: true, credentials: {}, cost: 1 };
+    const { freshUntil } = await reader.snapshot();
+    return await new Meters(runtime, attempt, { limit }, freshUntil, rates).chargeAddress({ principal });
+  } catch (error) {
+    return refusalFor(runtime, error);
+  }
 }

@@ -13,11 +13,13 @@ import type { Runtime } from "../state/runtime.ts";
 import type { Credentials } from "./attempt.ts";
 
 /** An identity, or for an ephemeral key the step that spends it and so finds the identity. */
-export type Claim = Identity | { redeem(): Promise<Identity>; principal?: undefined; refusal?: undefined };
+export type Claim =
+  Identity | { redeem(): Promise<Identity>; principal?: undefined; refusal?: undefined; miss?: boolean };
 
 export const NO_CREDENTIAL: Identity = { refusal: refusal("missing_key") };
 const NOT_OUR_BEARER: Identity = {
   refusal: refusal("missing_key", "The Authorization header holds no key that Keyward knows."),
+  miss: true,
 };
 const TOO_LONG: Identity = {
   refusal: invalidField("credential", `is longer than the limit of 4 KB (${INPUT_LIMITS.credentialLength} characters)`),
@@ -45,9 +47,25 @@ function claimJwt(reader: Reader, text: string | undefined): Promise<Claim> | Cl
   return isTooLong(text) ? TOO_LONG : identifyJwt(reader, jwt, text);
 }
 
+/** The credentials that count only when no header holds one of ours. */
+async function identifyFallback(
+  reader: Reader,
+  given: Credentials,
+  stream: boolean | undefined,
+): Promise<Claim | undefined> {
+  const { queryToken, session } = given;
+  if (queryToken && stream) {
+    const claim = await (claimJwt(reader, queryToken) ?? claimKey(reader, queryToken));
+    // Otherwise any web page could get its visitors banned with an <img> tag.
+    return claim.refusal && given.fromOtherSite ? { ...claim, strike: false } : claim;
+  }
+  if (session) return identifySession(reader, await sha256Hex(session));
+  return given.localhost ? identifyRoot(reader, { kind: "localhost" }) : undefined;
+}
+
 /** The first credential found decides, with no fall-back. Changes nothing, so it may run before the request is admitted. */
 export async function identify(reader: Reader, given: Credentials, stream: boolean | undefined): Promise<Claim> {
-  const { key, typed, bearer, queryToken, session } = given;
+  const { key, typed, bearer } = given;
   const jwtClaim = claimJwt(reader, typed ?? bearer);
   if (jwtClaim) return jwtClaim;
   const named = key || typed;
@@ -57,12 +75,7 @@ export async function identify(reader: Reader, given: Credentials, stream: boole
     // An imported key can have any shape, so only a miss shows that the value is the upstream's.
     if (claim !== NO_MATCH || parseKey(bearer) || hasTokenShape(bearer)) return claim;
   }
-  if (queryToken && stream) {
-    const claim = await (claimJwt(reader, queryToken) ?? claimKey(reader, queryToken));
-    // Otherwise any web page could get its visitors banned with an <img> tag.
-    return claim.refusal && given.fromOtherSite ? { ...claim, strike: false } : claim;
-  }
-  if (session) return identifySession(reader, await sha256Hex(session));
-  if (given.localhost) return identifyRoot(reader, { kind: "localhost" });
-  return bearer ? NOT_OUR_BEARER : NO_CREDENTIAL;
+  const fallback = await identifyFallback(reader, given, stream);
+  if (!bearer) return fallback ?? NO_CREDENTIAL;
+  return fallback ? { ...fallback, miss: true } : NOT_OUR_BEARER;
 }

@@ -1,9 +1,12 @@
+import type { Client } from "../base/client.ts";
+import { memoize } from "../base/memoize.ts";
 import { SECOND, secondsUntil } from "../base/time.ts";
 import type { Settings } from "../config.ts";
 import { type Refusal, refusal } from "../errors.ts";
 import { addressSubject, banImmunity, strikeOf } from "../limits/bans.ts";
-import { charge, type Outcome, recallBan, recallLimit } from "../limits/charge.ts";
-import type { NamedWindow } from "../limits/protocol.ts";
+import { charge, type Outcome, recallBan, recallLimit, type Terms } from "../limits/charge.ts";
+import type { NamedWindow, Order } from "../limits/protocol.ts";
+import type { Subject } from "../limits/stub.ts";
 import { checkRequirement, type Principal } from "../state/principal.ts";
 import type { Runtime } from "../state/runtime.ts";
 import type { Access, NamedLimit } from "./access.ts";
@@ -16,7 +19,7 @@ export interface RateStatus extends NamedLimit {
   resetAt: number;
 }
 
-function isExcluded({ unlimitedPaths }: Settings, path: string): boolean {
+export function isExcluded({ unlimitedPaths }: Settings, path: string): boolean {
   const folded = path.toLowerCase();
   return unlimitedPaths.some((prefix) => folded.startsWith(prefix) && (folded[prefix.length] ?? "/") === "/");
 }
@@ -29,6 +32,40 @@ function addressLimit(settings: Settings, attempt: Attempt, { limit = "general" 
 
 function toWindow(limit: NamedLimit | undefined, prefix = ""): NamedWindow | undefined {
   return limit && { name: prefix + limit.name, limit: limit.limit, windowMs: limit.windowSeconds * SECOND };
+}
+
+function guessLimit({ limits }: Settings): NamedLimit {
+  return { name: "guesses", ...limits.general };
+}
+
+const guessWindow = memoize((settings: Settings) => toWindow(guessLimit(settings)) as NamedWindow);
+
+/** Also notes in `rates` how the limit stands. */
+function toRefusal(
+  { refused, retryAt, window }: Outcome,
+  limit: NamedLimit | undefined,
+  rates: RateStatus[],
+): Refusal | undefined {
+  if (window && limit) rates.push({ ...limit, ...window });
+  if (!refused) return undefined;
+  const retryAfter = retryAt === undefined ? undefined : secondsUntil(retryAt, Date.now());
+  if (refused !== "rate_limited") return refusal(refused === "banned" ? "ip_banned" : refused, undefined, retryAfter);
+  return refusal(
+    refused,
+    `The limit "${limit?.name}" allows ${limit?.limit} in ${limit?.windowSeconds} s.`,
+    retryAfter,
+  );
+}
+
+/** A ban that this isolate learned of within the lease. It is asked first, so that a banned address costs almost nothing. */
+export function recalledBan(
+  runtime: Runtime,
+  { client, reporter }: Pick<Attempt, "client" | "reporter">,
+  hasCredential: boolean,
+): Refusal | undefined {
+  const ban = client && recallBan(runtime, addressSubject(client));
+  // Whether a reported ban stops a direct caller depends on its credential.
+  return ban && !(ban.reportedBan && !reporter && hasCredential) ? toRefusal(ban, undefined, []) : undefined;
 }
 
 /** Charges one request to its address and its key, and keeps how each limit stands. */
@@ -52,42 +89,60 @@ export class Meters {
     this.#window = toWindow(this.#limit, typeof access.limit === "object" ? "route:" : "");
   }
 
-  /** A ban or a full window that this isolate learned of within the lease, so that a flood costs no storage call. */
-  recallRefusal(): Refusal | undefined {
-    const { client, reporter } = this.#attempt;
-    if (!client) return undefined;
-    const subject = addressSubject(client);
-    const ban = recallBan(this.#runtime, subject);
-    // Whether a reported ban binds a direct caller depends on its credential.
-    if (ban) return ban.reportedBan && !reporter ? undefined : this.#judge(ban, undefined);
-    const full = this.#access.forServers ? undefined : recallLimit(this.#runtime, subject, this.#window);
-    return full && this.#judge(full, this.#limit);
+  /** A full window that this isolate learned of within the lease, so that a flood costs no storage call. */
+  recallLimit(): Refusal | undefined {
+    const { client } = this.#attempt;
+    if (!client || this.#access.forServers) return undefined;
+    const full = recallLimit(this.#runtime, addressSubject(client), this.#window);
+    return full && toRefusal(full, this.#limit, this.#rates);
   }
 
   /** The ban, the address's limit and any strike, in one call: racing guesses cannot outrun their ban. */
   async chargeAddress(claim: Claim): Promise<Refusal | undefined> {
     const { settings } = this.#runtime;
     const { client, reporter } = this.#attempt;
-    const { principal } = claim;
-    const isGuess = claim.refusal !== undefined && claim.strike === true;
-    if (!client) return isGuess && reporter ? this.#chargeGuess(reporter.serverId) : undefined;
+    const { principal, miss = false } = claim;
+    const terms = {
+      freshUntil: this.#freshUntil,
+      verified: principal !== undefined && !miss,
+      guessableKeyId: principal?.guessable ? principal.keyId : undefined,
+    };
+    if (!client) return this.#chargeWithoutAddress(claim, terms);
 
-    const isServer =
-      this.#access.forServers === true && principal !== undefined && !checkRequirement(principal, this.#access);
+    const { forServers } = this.#access;
+    const isServer = forServers === true && principal !== undefined && !checkRequirement(principal, this.#access);
     const window = isServer ? undefined : this.#window;
     const conduct = banImmunity(settings, client)
       ? undefined
       : {
           ip: client.counted,
           overlookReportedBan: !reporter && (isServer || principal?.origin.kind === "bootstrap"),
-          strike: isGuess ? strikeOf(settings, reporter?.source) : undefined,
+          strike: claim.refusal && claim.strike ? strikeOf(settings, reporter?.source) : undefined,
         };
-    if (!window && !conduct) return undefined;
-    const terms = { freshUntil: this.#freshUntil, verified: principal !== undefined };
-    return this.#judge(
-      await charge(this.#runtime, addressSubject(client), { conduct, window, cost: 1 }, terms),
-      this.#limit,
-    );
+    if (!conduct && !settings.rateLimiting) return undefined;
+    // A right credential meets no address limit on an excluded path, as a server, or past a reported ban.
+    const always = !this.#window || forServers === true;
+    const presented = claim.refusal?.code !== "missing_key" || miss;
+    const guesses = presented && (always || !reporter) ? { window: guessWindow(settings), miss, always } : undefined;
+    if (!window && !conduct && !guesses) return undefined;
+    return this.#charge(addressSubject(client), { conduct, guesses, window, cost: 1 }, terms);
+  }
+
+  /**
+   * With no address to ban, all the guesses that one server passes on share a window. While it is full,
+   * only keys that Keyward generated still pass: nobody can guess those, and one guesser must not stop every client.
+   */
+  async #chargeWithoutAddress(claim: Claim, terms: Terms): Promise<Refusal | undefined> {
+    const miss = claim.miss === true;
+    const isGenerated = claim.refusal ? !claim.guessable : !claim.principal?.guessable;
+    if (!miss && isGenerated) return undefined;
+    const guesses = { window: guessWindow(this.#runtime.settings), miss, always: true };
+    return this.#charge(`guesses:${this.#attempt.reporter?.serverId ?? "binding"}`, { guesses, cost: 1 }, terms);
+  }
+
+  async #charge(subject: Subject, order: Order, terms: Terms): Promise<Refusal | undefined> {
+    const outcome = await charge(this.#runtime, subject, order, terms);
+    return toRefusal(outcome, outcome.tooManyGuesses ? guessLimit(this.#runtime.settings) : this.#limit, this.#rates);
   }
 
   async chargeKey({ keyId, bounds: { rateLimit, quota } }: Principal): Promise<Refusal | undefined> {
@@ -98,28 +153,13 @@ export class Meters {
       freshUntil: this.#freshUntil,
       verified: true,
     });
-    return this.#judge(outcome, limit);
+    return toRefusal(outcome, limit, this.#rates);
   }
+}
 
-  /** With no address to ban, a server's failed guesses share one window. */
-  async #chargeGuess(serverId: string): Promise<Refusal | undefined> {
-    const limit = { name: "guesses", ...this.#runtime.settings.limits.general };
-    const terms = { freshUntil: this.#freshUntil, verified: false };
-    return this.#judge(
-      await charge(this.#runtime, `guesses:${serverId}`, { window: toWindow(limit), cost: 1 }, terms),
-      limit,
-    );
-  }
-
-  #judge({ refused, retryAt, window }: Outcome, limit: NamedLimit | undefined): Refusal | undefined {
-    if (window && limit) this.#rates.push({ ...limit, ...window });
-    if (!refused) return undefined;
-    const retryAfter = retryAt === undefined ? undefined : secondsUntil(retryAt, Date.now());
-    if (refused !== "rate_limited") return refusal(refused === "banned" ? "ip_banned" : refused, undefined, retryAfter);
-    return refusal(
-      refused,
-      `The limit "${limit?.name}" allows ${limit?.limit} in ${limit?.windowSeconds} s.`,
-      retryAfter,
-    );
-  }
+/** Counts a look at values that were not the request's credential, on a path that no address limit covers. */
+export async function chargeGuess(runtime: Runtime, client: Client, miss: boolean): Promise<Refusal | undefined> {
+  const order = { guesses: { window: guessWindow(runtime.settings), miss, always: true }, cost: 1 };
+  const outcome = await charge(runtime, addressSubject(client), order, { freshUntil: 0, verified: false });
+  return toRefusal(outcome, guessLimit(runtime.settings), []);
 }

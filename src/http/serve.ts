@@ -12,6 +12,15 @@ function misconfiguredReply(request: Request, error: unknown): Response {
   return response;
 }
 
+/** Gives the reply to send instead when the settings are bad. */
+export function openOrRefuse(request: Request, env: Env, context: Runtime["context"]): Exchange | Response {
+  try {
+    return openExchange(createRuntime(env, context), request);
+  } catch (error) {
+    return misconfiguredReply(request, error);
+  }
+}
+
 /** What surrounds every request: the settings before it, a refusal for anything thrown, and the common headers after. */
 export async function serve(
   request: Request,
@@ -19,12 +28,8 @@ export async function serve(
   context: Runtime["context"],
   answer: (exchange: Exchange) => Response | Promise<Response>,
 ): Promise<Response> {
-  let exchange: Exchange;
-  try {
-    exchange = openExchange(createRuntime(env, context), request);
-  } catch (error) {
-    return misconfiguredReply(request, error);
-  }
+  const exchange = openOrRefuse(request, env, context);
+  if (exchange instanceof Response) return exchange;
   try {
     return finishReply(exchange, await answer(exchange));
   } catch (error) {

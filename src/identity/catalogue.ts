@@ -1,11 +1,15 @@
 import { sql } from "drizzle-orm";
+import { BUILT_IN_SCOPES } from "../base/access.ts";
 import { INPUT_LIMITS } from "../base/input-limits.ts";
 import { listed } from "../db/bulk.ts";
 import type { Statement } from "../db/client.ts";
 import { scopes } from "../db/schema.ts";
 import { invalidField, RefusalError } from "../errors.ts";
+import type { Check } from "../state/checks.ts";
 import type { Runtime } from "../state/runtime.ts";
 import { currentSnapshot } from "../state/snapshot.ts";
+
+const FULL = invalidField("scopes", `there can be at most ${INPUT_LIMITS.catalogue} different scopes`);
 
 /** Keyward's scopes and the operator's, sorted. Names are only ever added. */
 export async function readCatalogue(runtime: Runtime): Promise<string[]> {
@@ -16,13 +20,18 @@ export async function readCatalogue(runtime: Runtime): Promise<string[]> {
 export async function catalogueChange(
   runtime: Runtime,
   names: readonly string[],
-): Promise<{ writes: Statement[]; invalidates?: "rules" }> {
+): Promise<{ checks: Check[]; writes: Statement[]; invalidates?: "rules" }> {
   const known = new Set(await readCatalogue(runtime));
   const added = [...new Set(names)].filter((name) => !known.has(name));
-  if (added.length === 0) return { writes: [] };
-  if (known.size + added.length > INPUT_LIMITS.catalogue) {
-    throw new RefusalError(invalidField("scopes", `there can be at most ${INPUT_LIMITS.catalogue} different scopes`));
-  }
+  if (added.length === 0) return { checks: [], writes: [] };
+  if (known.size + added.length > INPUT_LIMITS.catalogue) throw new RefusalError(FULL);
+  // Asked again in the transaction, since calls that race could pass the limit together.
+  const room = INPUT_LIMITS.catalogue - BUILT_IN_SCOPES.length - added.length;
+  const hasRoom = sql`(select count(*) from ${scopes} where name not in ${listed(added)}) <= ${room}`;
   const insert = runtime.db.insert(scopes).select(sql`select value from ${listed(added)} where true`);
-  return { writes: [insert.onConflictDoNothing()], invalidates: "rules" };
+  return {
+    checks: [{ holds: hasRoom, otherwise: FULL }],
+    writes: [insert.onConflictDoNothing()],
+    invalidates: "rules",
+  };
 }

@@ -69,6 +69,7 @@ function refuseToken(error: unknown): Identity {
   }
   return {
     refusal: refusal("invalid_key", "The token is not valid."),
+    miss: true,
     strike: !(error instanceof errors.JWKSNoMatchingKey),
   };
 }

@@ -41,7 +41,7 @@ export function listOrganizations(
 ): Promise<Page<OrganizationRecord>> {
   return listPage(runtime, page, {
     table: organizations,
-    select: runtime.db.select().from(organizations).$dynamic(),
+    select: () => runtime.db.select().from(organizations).$dynamic(),
     where: visibleTo(principal),
     orderBy: { seq: organizations.seq },
     toItem: toRecord,

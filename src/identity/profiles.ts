@@ -150,7 +150,7 @@ export async function listProfiles(runtime: Runtime, page: PageQuery): Promise<P
     { ...page, limit },
     {
       table: profiles,
-      select: runtime.db.select().from(profiles).$dynamic(),
+      select: () => runtime.db.select().from(profiles).$dynamic(),
       orderBy: { seq: profiles.seq },
       toItem: (row) => toRecord(row, roleScopes),
     },
@@ -178,7 +178,7 @@ async function save(
   const keysUnchanged = before ? await ownedKeyChecks(runtime, principal, before, after) : [];
   const catalogue = await catalogueChange(runtime, after.grants);
   await commit(runtime, caller, {
-    checks: [unchanged, ...keysUnchanged, ...transitionChecks(before, after)],
+    checks: [unchanged, ...catalogue.checks, ...keysUnchanged, ...transitionChecks(before, after)],
     writes: [
       before ? db.update(profiles).set(after).where(eq(profiles.id, after.id)) : db.insert(profiles).values(after),
       ...catalogue.writes,

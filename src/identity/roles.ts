@@ -59,7 +59,7 @@ export function setRoleScopes(runtime: Runtime, caller: Caller, role: Role, scop
     }
     const catalogue = await catalogueChange(runtime, scopes);
     await commit(runtime, caller, {
-      checks: [unchanged, tokens.unchanged],
+      checks: [unchanged, tokens.unchanged, ...catalogue.checks],
       writes: [
         db.update(roles).set({ scopes, revision: sql`revision + 1` }).where(eq(roles.role, role)),
         // A JWT's scopes come from its profile's role, so a write in flight must see the profile as changed.

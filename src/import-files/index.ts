@@ -7,6 +7,7 @@ import { type Layout, recognise } from "./layouts.ts";
 import { KeyFileError, refuseFile } from "./problems.ts";
 import { columnProblems, predatesRoles, repeatProblems, warningsFor } from "./review.ts";
 import { type Column, columnsOf, readRow } from "./rows.ts";
+import type { RowLimit } from "./table.ts";
 import type { DateOrder } from "./times.ts";
 import type { Values } from "./values.ts";
 
@@ -23,6 +24,8 @@ export interface KeyFileOptions {
   encoding?: string;
   /** How to read 01/02/2024. Default: as the rest of its column shows. */
   dateOrder?: DateOrder;
+  /** Stops at a longer file, before its rows are read, with this advice. */
+  rowLimit?: RowLimit;
 }
 
 export interface KeyFile {
@@ -49,10 +52,10 @@ function toRecord({ isAdmin, isRevoked, ...values }: Values, layout: Layout, col
 }
 
 /** Reads a CSV or JSON export of key hashes, or throws a KeyFileError that lists every fault. */
-export function readKeyFile(bytes: Uint8Array, { encoding, dateOrder }: KeyFileOptions = {}): KeyFile {
+export function readKeyFile(bytes: Uint8Array, { encoding, dateOrder, rowLimit }: KeyFileOptions = {}): KeyFile {
   const { text, guess } = decodeText(bytes, encoding);
   if (text.trim() === "") refuseFile("The file is empty.");
-  const table = looksLikeJson(text) ? readJson(text) : readCsv(text);
+  const table = looksLikeJson(text) ? readJson(text, rowLimit) : readCsv(text, rowLimit);
   const layout = recognise(table.columns);
   if (table.rows.length === 0) refuseFile("The file has a header and no keys.");
 

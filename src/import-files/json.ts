@@ -1,6 +1,6 @@
 import { isHashColumn, NO_LAYOUT } from "./layouts.ts";
 import { refuseFile } from "./problems.ts";
-import type { Table } from "./table.ts";
+import { type RowLimit, requireFewColumns, requireFewRows, type Table } from "./table.ts";
 
 const DEEPEST_WRAPPING = 4;
 
@@ -45,12 +45,15 @@ export function looksLikeJson(text: string): boolean {
   return /^\s*(\{|\[\s*[[{\]"])/.test(text);
 }
 
-export function readJson(text: string): Table {
-  const records = recordsIn(parseDocumentOrLines(text), DEEPEST_WRAPPING).map((record, index) =>
+export function readJson(text: string, rowLimit?: RowLimit): Table {
+  const found = recordsIn(parseDocumentOrLines(text), DEEPEST_WRAPPING);
+  requireFewRows(found.length, rowLimit);
+  const records = found.map((record, index) =>
     isObject(record) ? new Map(Object.entries(record)) : refuseFile("is not a JSON object", index + 1),
   );
   if (records.length === 0) refuseFile(NO_LAYOUT);
   const columns = [...new Set(records.flatMap((record) => [...record.keys()]))];
+  requireFewColumns(columns.length);
   return {
     columns,
     rows: records.map((record, index) => ({ number: index + 1, cells: columns.map((name) => record.get(name)) })),

@@ -51,9 +51,10 @@ const OTHER_NAMES: Partial<Record<Field, string[]>> = {
 
 export const NO_LAYOUT = `No keys found. A file needs a header that names one of these columns: ${LAYOUTS.map(({ hashColumn }) => hashColumn).join(", ")}.`;
 
+const HASH_COLUMNS = new Set(LAYOUTS.map(({ hashColumn }) => foldColumn(hashColumn)));
+
 export function isHashColumn(name: string): boolean {
-  const folded = foldColumn(name);
-  return LAYOUTS.some(({ hashColumn }) => foldColumn(hashColumn) === folded);
+  return HASH_COLUMNS.has(foldColumn(name));
 }
 
 export function recognise(columns: string[]): Layout {
@@ -67,7 +68,8 @@ export function recognise(columns: string[]): Layout {
 
 /** The field that a column fills, or undefined if the layout has no use for it. */
 export function fieldOf(layout: Layout, column: string): Field | undefined {
-  const isNamed = (name: string): boolean => foldColumn(name) === foldColumn(column);
+  const folded = foldColumn(column);
+  const isNamed = (name: string): boolean => foldColumn(name) === folded;
   if (isNamed(layout.hashColumn)) return "hash";
   const fields = [...layout.expected, ...layout.optional, ...LAPSE_FIELDS];
   return fields.find((field) => [field, ...(OTHER_NAMES[field] ?? [])].some(isNamed));

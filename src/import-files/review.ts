@@ -1,4 +1,5 @@
 // What is wrong with a file as a whole, and what its importer should know.
+import { memoize } from "../base/memoize.ts";
 import type { Layout } from "./layouts.ts";
 import type { KeyFileProblem } from "./problems.ts";
 import type { Column } from "./rows.ts";
@@ -31,9 +32,9 @@ export function columnProblems(layout: Layout, columns: Column[]): KeyFileProble
   return predatesRoles(layout, columns) ? ignoredColumns(columns, /role/).map((column) => ({ column, message })) : [];
 }
 
-function powersOf({ name, description, prefix, createdAt, lastUsedAt, ...powers }: Values): string {
-  return JSON.stringify(Object.entries(powers).sort());
-}
+const powersOf = memoize(({ name, description, prefix, createdAt, lastUsedAt, ...powers }: Values): string =>
+  JSON.stringify(Object.entries(powers).sort()),
+);
 
 /** The route keeps the first record with a hash, which must not hide a later one that revokes it. */
 export function repeatProblems(entries: Entry[], column: string | undefined): KeyFileProblem[] {

@@ -1,3 +1,7 @@
+import { INPUT_LIMITS } from "../base/input-limits.ts";
+import { foldCompatible } from "../base/text.ts";
+import { refuseFile } from "./problems.ts";
+
 /** What the CSV and JSON readers both give. */
 export interface Table {
   /** As the file spells them. */
@@ -11,10 +15,24 @@ export interface Row {
   cells: unknown[];
 }
 
+export interface RowLimit {
+  most: number;
+  advice: string;
+}
+
+export function requireFewRows(count: number, limit: RowLimit | undefined): void {
+  if (limit && count > limit.most) refuseFile(limit.advice);
+}
+
+/** Each row costs a step for each column, so without a limit a wide file would take quadratic time. */
+export function requireFewColumns(count: number): void {
+  if (count <= INPUT_LIMITS.fileColumns) return;
+  refuseFile(`The file has more than ${INPUT_LIMITS.fileColumns} columns. Export only those that describe a key.`);
+}
+
 /** `Key Hash`, `key_hash` and `KeyHash` are one name. */
 export function foldColumn(name: string): string {
-  return name
-    .normalize("NFKC")
+  return foldCompatible(name)
     .toLowerCase()
     .replace(/[^\p{L}\p{N}]/gu, "");
 }

@@ -14,6 +14,7 @@ import { boundsOf, type KeyRow, statusOf } from "./record.ts";
 interface KnownSecret {
   keyId: string;
   retiresAt: number | null;
+  guessable: boolean;
   /** Absent once the key is deleted. */
   key?: Pick<KeyRow, "revokedAt" | "expiresAt" | "enabled"> & { ownerActive: boolean; principal: Principal };
 }
@@ -31,8 +32,9 @@ function selectSecrets(db: Database, where: SQL | undefined) {
 
 type SecretRow = Awaited<ReturnType<typeof selectSecrets>>[number];
 
-function toKnownSecret({ secret: { hash, keyId, retiresAt }, key, ownerStatus }: SecretRow): KnownSecret {
-  if (!key) return { keyId, retiresAt };
+function toKnownSecret({ secret: { hash, keyId, scheme, retiresAt }, key, ownerStatus }: SecretRow): KnownSecret {
+  const guessable = scheme !== "keyward";
+  if (!key) return { keyId, retiresAt, guessable };
   const { name, role, scopes, ownerId, organizationId, meta, revision, revokedAt, expiresAt, enabled } = key;
   const origin = { kind: "key" as const, hash };
   const principal = {
@@ -46,8 +48,14 @@ function toKnownSecret({ secret: { hash, keyId, retiresAt }, key, ownerStatus }:
     revision,
     bounds: boundsOf(key),
     origin,
+    guessable,
   };
-  return { keyId, retiresAt, key: { revokedAt, expiresAt, enabled, ownerActive: ownerStatus === "active", principal } };
+  return {
+    keyId,
+    retiresAt,
+    guessable,
+    key: { revokedAt, expiresAt, enabled, ownerActive: ownerStatus === "active", principal },
+  };
 }
 
 /**
@@ -117,14 +125,14 @@ function lookupByHash({ db }: Runtime, hash: string): Lookup<KnownSecret> {
   };
 }
 
-function judge({ keyId, retiresAt, key }: KnownSecret, now: number): Identity {
-  if (!key) return { refusal: refusal("revoked_key") };
+function judge({ keyId, retiresAt, guessable, key }: KnownSecret, now: number): Identity {
+  if (!key) return { refusal: refusal("revoked_key"), guessable };
   const status = retiresAt !== null && retiresAt <= now ? "revoked" : statusOf(key, now);
-  if (status !== "active") return { refusal: refusal(`${status}_key`), keyId };
-  return key.ownerActive ? { principal: key.principal } : { refusal: refusal("inactive_owner"), keyId };
+  if (status !== "active") return { refusal: refusal(`${status}_key`), keyId, guessable };
+  return key.ownerActive ? { principal: key.principal } : { refusal: refusal("inactive_owner"), keyId, guessable };
 }
 
-export const NO_MATCH: Identity = { refusal: refusal("invalid_key"), strike: true };
+export const NO_MATCH: Identity = { refusal: refusal("invalid_key"), miss: true, strike: true };
 
 /** The bootstrap key and the localhost bypass: an Administrator with every scope. */
 export async function identifyRoot(
@@ -134,7 +142,7 @@ export async function identifyRoot(
   const [keyId, name] =
     origin.kind === "bootstrap" ? [BOOTSTRAP_KEY_ID, "Bootstrap key"] : ["localhost", "Localhost bypass"];
   const { catalogue: scopes } = (await reader.snapshot()).rules;
-  const unconfined = { organizationId: null, meta: null, bounds: UNBOUNDED, revision: 0 };
+  const unconfined = { organizationId: null, meta: null, bounds: UNBOUNDED, revision: 0, guessable: true };
   return {
     principal: { keyId, name, role: "Administrator", scopes, ownerId: OWNER_PROFILE_ID, ...unconfined, origin },
   };

@@ -143,7 +143,11 @@ export function importKeys(
       rows.flatMap(({ scopes }) => scopes),
     );
     await commit(runtime, caller, {
-      checks: [references.stillThere, { holds: noRow(keySecrets, hasHash(secrets)), otherwise: CHANGED_MEANWHILE }],
+      checks: [
+        references.stillThere,
+        ...catalogue.checks,
+        { holds: noRow(keySecrets, hasHash(secrets)), otherwise: CHANGED_MEANWHILE },
+      ],
       writes: [
         ...inStatementSizes(rows).map((group) => db.insert(apiKeys).select(asRows(apiKeys, group))),
         db.insert(keySecrets).select(asRows(keySecrets, secrets)),

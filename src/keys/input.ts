@@ -2,6 +2,7 @@ import { z } from "zod";
 import { utf8 } from "../base/crypto.ts";
 import {
   idField,
+  listField,
   quotaField,
   rangeField,
   rateLimitField,
@@ -41,9 +42,7 @@ export const keyFields = z
     organizationId: idField.nullable(),
     meta: metaField.nullable(),
     enabled: z.boolean(),
-    allowedIps: z
-      .array(rangeField)
-      .max(keyRanges, `at most ${keyRanges} ranges`)
+    allowedIps: listField(z.array(rangeField), keyRanges, `at most ${keyRanges} ranges`)
       .nullable()
       .transform((ranges) => [...new Set(ranges?.map((range) => range.cidr))]),
     rateLimit: rateLimitField.nullable(),

@@ -69,7 +69,7 @@ export function listKeys(runtime: Runtime, { principal }: Caller, filter: KeyQue
   const { search, status, role, ownerId, organizationId, sort } = filter;
   return listPage(runtime, filter, {
     table: apiKeys,
-    select: selectKeys(runtime.db),
+    select: () => selectKeys(runtime.db),
     where: and(
       managedBy(principal),
       search ? matchesSearch(search) : undefined,
@@ -78,6 +78,7 @@ export function listKeys(runtime: Runtime, { principal }: Caller, filter: KeyQue
       ownerId ? eq(apiKeys.ownerId, ownerId) : undefined,
       organizationId ? eq(apiKeys.organizationId, organizationId) : undefined,
     ),
+    needsSorting: !sort.endsWith("createdAt"),
     orderBy: { ...SORT_COLUMNS[sort.replace("-", "") as SortField], seq: apiKeys.seq },
     descending: sort.startsWith("-"),
     toItem: toKeyRecord,

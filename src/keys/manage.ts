@@ -48,7 +48,7 @@ export async function createKey(runtime: Runtime, caller: Caller, input: NewKey)
   const secret = await issueSecret(settings.salt, row.id);
   const catalogue = await catalogueChange(runtime, row.scopes);
   await commit(runtime, caller, {
-    checks: [references.stillThere],
+    checks: [references.stillThere, ...catalogue.checks],
     writes: [db.insert(apiKeys).values(row), db.insert(keySecrets).values(secret.row), ...catalogue.writes],
     audit: {
       action: "key.create",
@@ -71,7 +71,7 @@ export function updateKey(runtime: Runtime, caller: Caller, id: string, patch: K
     const names = namesOf(after, references);
     const catalogue = await catalogueChange(runtime, after.scopes);
     await commit(runtime, caller, {
-      checks: [asRead(before), references.stillThere],
+      checks: [asRead(before), references.stillThere, ...catalogue.checks],
       writes: [runtime.db.update(apiKeys).set(changes).where(eq(apiKeys.id, id)), ...catalogue.writes],
       audit: { action: "key.update", target: id, details: auditDetails(patch) },
       invalidates: catalogue.invalidates ?? "credentials",

@@ -63,7 +63,7 @@ function toActor({ principal, client }: Caller): Actor {
 export function listBans(runtime: Runtime, page: PageQuery): Promise<Page<BanRecord>> {
   return listPage(runtime, page, {
     table: bans,
-    select: runtime.db.select().from(bans).$dynamic(),
+    select: () => runtime.db.select().from(bans).$dynamic(),
     where: gt(bans.bannedUntil, Date.now()),
     orderBy: { bannedUntil: bans.bannedUntil, ip: bans.ip },
     descending: true,

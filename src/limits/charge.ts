@@ -10,6 +10,7 @@ export interface Outcome {
   refused?: Answer["refused"];
   retryAt?: number;
   reportedBan?: boolean;
+  tooManyGuesses?: boolean;
   window?: { remaining: number; resetAt: number };
 }
 
@@ -18,6 +19,8 @@ export interface Terms {
   freshUntil: number;
   /** Only a verified credential may use or ask for permits; a guess always reaches the object. */
   verified: boolean;
+  /** Keeps permits to the key that asked for them, so that a right guess cannot use another's and skip the object. */
+  guessableKeyId?: string | null;
 }
 
 interface Block {
@@ -60,10 +63,11 @@ export function recallLimit(runtime: Runtime, subject: Subject, window: NamedWin
   return recall(runtime, meterName(subject, window));
 }
 
-function toOutcome({ refused, retryInMs, reportedBan, window }: Answer, now: number): Outcome {
+function toOutcome({ refused, retryInMs, reportedBan, tooManyGuesses, window }: Answer, now: number): Outcome {
   return {
     refused,
     reportedBan,
+    tooManyGuesses,
     retryAt: retryInMs === undefined ? undefined : now + retryInMs,
     window: window && { remaining: window.remaining, resetAt: now + window.resetInMs },
   };
@@ -77,7 +81,8 @@ async function ask(runtime: Runtime, subject: Subject, order: Order, terms: Term
   // A refusal of a dearer call says nothing about a cheaper one.
   if (answer.refused && order.cost === 1) {
     const until = Math.min(terms.freshUntil, askedAt + (answer.retryInMs ?? Infinity));
-    const name = answer.refused === "banned" ? subject : meterName(subject, order.window);
+    const window = answer.tooManyGuesses ? order.guesses?.window : order.window;
+    const name = answer.refused === "banned" ? subject : meterName(subject, window);
     memoryOf(runtime).refusals.set(name, { outcome, until });
   }
   return { outcome, permits: answer.permits };
@@ -119,7 +124,7 @@ export async function charge(runtime: Runtime, subject: Subject, order: Order, t
   if (!leasable) return (await ask(runtime, subject, order, terms, 0)).outcome;
 
   const { pools } = memoryOf(runtime);
-  const name = meterName(subject, order.window);
+  const name = meterName(subject, order.window) + (terms.guessableKeyId ?? "");
   let pool = pools.get(name);
   if (!pool) {
     pool = { lastAskedAt: 0, renewingUntil: 0 };

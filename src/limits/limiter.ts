@@ -26,13 +26,16 @@ export class Limiter extends DurableObject<Env> {
 
   async admit(order: Order, lease?: LeaseRequest): Promise<Answer> {
     const now = Date.now();
-    const { conduct } = order;
+    const { conduct, guesses } = order;
     const ban = conduct && activeBan(this.#records.read("conduct"), now);
-    const barred = ban && !(ban.reported && conduct.overlookReportedBan);
+    const countsGuesses = guesses && (ban ? ban.reported : guesses.always);
+    const guessRefusal = countsGuesses ? this.#chargeGuess(guesses, now) : undefined;
+    const overlooked = ban?.reported && conduct?.overlookReportedBan && !guessRefusal;
+    const barred = ban && !overlooked;
     const answer: Answer = barred
-      ? { refused: "banned", retryInMs: ban.until - now, reportedBan: ban.reported }
-      : this.#charge(order, now, ban ? undefined : lease);
-    const wrote = !answer.refused && (order.window || order.quota);
+      ? { refused: "banned", retryInMs: ban.until - now, reportedBan: ban.reported && !guessRefusal }
+      : (guessRefusal ?? this.#charge(order, now, ban ? undefined : lease));
+    const wrote = (!answer.refused && (order.window || order.quota)) || (countsGuesses && guesses.miss);
     if (conduct?.strike && (barred || !answer.refused)) await this.#strike(conduct.ip, conduct.strike, now);
     else if (wrote) await this.#ensureAlarm();
     return answer;
@@ -94,19 +97,29 @@ export class Limiter extends DurableObject<Env> {
     await (lapsed.length === lifetimes.length ? this.ctx.storage.deleteAll() : this.#scheduleAlarm());
   }
 
+  /** Gives a refusal while the window is full, whether or not this credential is a miss. */
+  #chargeGuess({ window, miss }: NonNullable<Order["guesses"]>, now: number): Answer | undefined {
+    const { admitted, remaining, resetInMs } = miss
+      ? this.#windows.take(window, 1, now)
+      : this.#windows.peek(window, now);
+    if (admitted) return undefined;
+    return { refused: "rate_limited", tooManyGuesses: true, retryInMs: resetInMs, window: { remaining, resetInMs } };
+  }
+
   /** Window and quota together: a request that either refuses uses up neither. */
   #charge({ window, quota, cost }: Order, now: number, lease?: LeaseRequest): Answer {
     const use = quota && this.#records.read("quota");
     if (quota && usedIn(use, quota.period, now) + cost > quota.limit) {
       const end = periodEnd(quota.period, now);
-      return { refused: "quota_exceeded", retryInMs: end === null ? undefined : end - now };
+      return { refused: "quota_exceeded", retryInMs: end === null || cost > quota.limit ? undefined : end - now };
     }
     // With no window there is nothing to count, and the lease only says that no ban stands.
     let answer: Answer = { permits: lease && { count: Infinity, stamp: 0 } };
     if (window) {
       const taking = this.#windows.take(window, cost, now, lease);
       const standing = { remaining: taking.remaining, resetInMs: taking.resetInMs };
-      if (!taking.admitted) return { refused: "rate_limited", retryInMs: taking.resetInMs, window: standing };
+      const retryInMs = cost > window.limit ? undefined : taking.resetInMs;
+      if (!taking.admitted) return { refused: "rate_limited", retryInMs, window: standing };
       answer = { window: standing, permits: taking.permits };
     }
     if (quota) this.#records.write("quota", spendQuota(use, cost, now), null);

@@ -48,7 +48,7 @@ export class WindowStore {
 
   take(window: NamedWindow, cost: number, now: number, lease?: LeaseRequest): Taking {
     const { name, limit } = window;
-    const taking = take(this.#logOf(name), window, cost, now, lease);
+    const taking = take(this.#logFor(window, now), window, cost, now, lease);
     if (!taking.admitted) return taking;
     const reserve = this.#reserves.get(name);
     if (reserve && now <= reserve.until && cost <= reserve.left && !taking.permits) {
@@ -62,9 +62,23 @@ export class WindowStore {
     return taking;
   }
 
+  /** Whether one more unit would fit. */
+  peek(window: NamedWindow, now: number): Taking {
+    return take(this.#logFor(window, now), window, 1, now);
+  }
+
   giveBack(name: string, permits: Permits): void {
     const log = this.#logOf(name);
     if (log) this.#store(name, giveBack(log, permits));
+  }
+
+  /** A log that is judged under a new length is stored under it, or it would be deleted before the wait that it gave. */
+  #logFor({ name, windowMs }: NamedWindow, now: number): Log | undefined {
+    const log = this.#logOf(name);
+    if (!log || log.windowMs === windowMs) return log;
+    const resized = liveLog(log, windowMs, now);
+    this.#store(name, resized);
+    return resized;
   }
 
   #logOf(name: string): Log | undefined {

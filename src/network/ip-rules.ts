@@ -82,10 +82,9 @@ function auditDetails({ action, cidr, description, enabled }: Row): Record<strin
 }
 
 export function listIpRules(runtime: Runtime, page: PageQuery): Promise<Page<IpRuleRecord>> {
-  const select = runtime.db.select().from(ipRules).$dynamic();
   return listPage(runtime, page, {
     table: ipRules,
-    select,
+    select: () => runtime.db.select().from(ipRules).$dynamic(),
     orderBy: { seq: ipRules.seq },
     descending: true,
     toItem: toRecord,

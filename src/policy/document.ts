@@ -2,6 +2,7 @@ import { z } from "zod";
 import { BUILT_IN_LIMITS } from "../base/access.ts";
 import {
   CONFIG_NAME,
+  listField,
   quoted,
   rateLimitField,
   roleField,
@@ -10,7 +11,7 @@ import {
   textField,
 } from "../base/fields.ts";
 import { INPUT_LIMITS } from "../base/input-limits.ts";
-import { readingsOf } from "./readings.ts";
+import { patternProblem } from "./pattern.ts";
 
 // A closed list, since a misspelt method would silently take a rule out of force.
 const METHODS = [
@@ -23,17 +24,9 @@ const method = z.preprocess(
   z.enum(METHODS),
 );
 
-function patternProblem(path: string): string | undefined {
-  if (path.replace(/\/\*\/?$/, "").includes("*")) return "may have * only as its whole last segment";
-  if (/[?#]|\/\/|\/:(\/|$)|\/\{.*\}/.test(path))
-    return "is a path with :name for a variable segment, and no query or empty segment";
-  const readings = readingsOf(path);
-  return "problem" in readings ? readings.problem : undefined;
-}
-
 const pattern = storableText
   .trim()
-  .max(1024)
+  .max(1024, { abort: true })
   .superRefine((path, context) => {
     const message = patternProblem(path);
     if (message) context.addIssue({ code: "custom", message });
@@ -55,13 +48,13 @@ const rule = z
   .strictObject({
     path: pattern,
     description: textField(0, 500).optional(),
-    methods: z.array(method).min(1).optional(),
+    methods: listField(z.array(method).min(1), 100).optional(),
     public: z.boolean().optional(),
     role: roleField.optional(),
     scopes: scopesField.optional(),
     stream: z.boolean().optional(),
     rateLimit: z.string().optional(),
-    pathFields: z.array(textField(1, 128)).max(100).optional(),
+    pathFields: listField(z.array(textField(1, 128)), 100).optional(),
     inject: inject.optional(),
   })
   .refine((given) => !(given.public && (given.role || given.scopes?.length)), {
@@ -74,7 +67,7 @@ export type PolicyRule = z.output<typeof rule>;
 export const policyDocument = z
   .strictObject({
     limits: z.record(z.string().regex(CONFIG_NAME), rateLimitField).optional(),
-    rules: z.array(rule).max(INPUT_LIMITS.policyRules, `at most ${INPUT_LIMITS.policyRules} rules`),
+    rules: listField(z.array(rule), INPUT_LIMITS.policyRules, `at most ${INPUT_LIMITS.policyRules} rules`),
   })
   .superRefine(({ limits, rules }, context) => {
     const known = new Set([...BUILT_IN_LIMITS, ...Object.keys(limits ?? {})]);
@@ -95,3 +88,22 @@ export const DEFAULT_POLICY: Policy = {
     { path: "/*", role: "Curator" },
   ],
 };
+
+/** A policy, and the version of its path syntax. */
+export interface VersionedPolicy {
+  policy: Policy;
+  /** Saved by 0.1.0, which took `:name.png` for any segment. */
+  loosePatterns?: boolean;
+}
+
+/** Starts the ETag of every policy saved since 0.1.0. An older isolate that saves one replaces the ETag, and this with it. */
+export const SYNTAX_MARK = "2-";
+
+export function versioned(stored: { document: string; etag: string } | null | undefined): VersionedPolicy {
+  if (!stored) return { policy: DEFAULT_POLICY };
+  return { policy: JSON.parse(stored.document), loosePatterns: !stored.etag.startsWith(SYNTAX_MARK) };
+}
+
+export function injectedReferences({ rules }: Policy): string[] {
+  return [...new Set(rules.flatMap(({ inject = {} }) => Object.values(inject)))];
+}

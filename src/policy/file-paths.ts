@@ -1,3 +1,4 @@
+import { foldCompatible } from "../base/text.ts";
 import { decodeEscapes, foldCase, MOST_DECODINGS } from "./readings.ts";
 
 const UNIX_SYSTEM = /^\/(etc|usr|bin|sbin|boot|proc|sys|dev)$/;
@@ -14,7 +15,7 @@ function underWindowsRoot(path: string, segments: string[]): string | undefined 
 
 function spellingProblem(spelling: string): string | undefined {
   if (spelling.includes("\0")) return "has a NUL character";
-  const path = foldCase(spelling.normalize("NFKC"))
+  const path = foldCase(foldCompatible(spelling))
     .trim()
     .replace(/^file:(\/\/[^/\\:|]*(?=[/\\]))?/, "");
   const segments = path.split(/[/\\]/).filter((segment) => segment !== "" && segment !== ".");

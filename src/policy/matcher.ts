@@ -1,38 +1,45 @@
 import type { PolicyRule } from "./document.ts";
-import { plainReading, type Reading } from "./readings.ts";
+import { readPatternSegment, type SegmentPattern, type SegmentReader, splitPattern } from "./pattern.ts";
+import type { Reading } from "./readings.ts";
 
 interface Node {
   literal: Map<string, Node>;
-  variable?: Node;
+  variable: Map<string, Exclude<SegmentPattern, string> & { node: Node }>;
   /** Indexes of the rules that end here, and of those that end here in `/*`. */
   exact: number[];
   subtree: number[];
 }
 
 function emptyNode(): Node {
-  return { literal: new Map(), exact: [], subtree: [] };
+  return { literal: new Map(), variable: new Map(), exact: [], subtree: [] };
 }
 
-function childOf(node: Node, segment: string): Node {
-  if (segment.startsWith(":")) {
-    node.variable ??= emptyNode();
-    return node.variable;
+function childOf(node: Node, pattern: SegmentPattern): Node {
+  if (typeof pattern === "string") {
+    const child = node.literal.get(pattern) ?? emptyNode();
+    node.literal.set(pattern, child);
+    return child;
   }
-  const child = node.literal.get(segment) ?? emptyNode();
-  node.literal.set(segment, child);
-  return child;
+  const name = `${pattern.suffix} ${pattern.test}`;
+  const branch = node.variable.get(name) ?? { ...pattern, node: emptyNode() };
+  node.variable.set(name, branch);
+  return branch.node;
 }
 
 /** Finds the first matching rule through a tree of segments, so that the cost follows the path and not the policy. */
 export class Matcher {
+  /** The most segments in any rule. */
+  readonly depth: number = 0;
   readonly #rules: readonly PolicyRule[];
   readonly #root = emptyNode();
 
-  constructor(rules: readonly PolicyRule[]) {
+  constructor(rules: readonly PolicyRule[], readSegment: SegmentReader = readPatternSegment) {
     this.#rules = rules;
     for (const [index, { path }] of rules.entries()) {
-      const node = plainReading(path.replace(/\/\*\/?$/, "")).reduce(childOf, this.#root);
-      (path.includes("*") ? node.subtree : node.exact).push(index);
+      const { segments, subtree } = splitPattern(path);
+      const node = segments.map(readSegment).reduce(childOf, this.#root);
+      (subtree ? node.subtree : node.exact).push(index);
+      this.depth = Math.max(this.depth, segments.length);
     }
   }
 
@@ -46,11 +53,12 @@ export class Matcher {
     const here = this.#firstFor(node.subtree, method);
     const segment = reading[depth];
     if (segment === undefined) return Math.min(here, this.#firstFor(node.exact, method));
-    return Math.min(
-      here,
-      this.#search(node.literal.get(segment), method, reading, depth + 1),
-      this.#search(segment === "" ? undefined : node.variable, method, reading, depth + 1),
-    );
+    let first = Math.min(here, this.#search(node.literal.get(segment), method, reading, depth + 1));
+    for (const { suffix, test, node: child } of node.variable.values()) {
+      const matches = segment.length > suffix.length && segment.endsWith(suffix) && (test?.test(segment) ?? true);
+      if (matches) first = Math.min(first, this.#search(child, method, reading, depth + 1));
+    }
+    return first;
   }
 
   #firstFor(indexes: number[], method: string): number {

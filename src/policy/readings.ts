@@ -8,14 +8,27 @@ const MOST_SPELLINGS = 64;
 /** Printable, with no "%". Nearly every path is, and needs neither decoding nor full case folding. */
 const PLAIN_ASCII = /^[ -$&-~]*$/;
 
-/** Decodes each run of escapes that is valid UTF-8, and in the others only the ASCII. */
+const TAIL = "%[89ab][0-9a-f]";
+/** One well-formed UTF-8 sequence, as escapes (RFC 3629, section 4). */
+const UTF8_SEQUENCE = new RegExp(
+  [
+    "%[0-7][0-9a-f]",
+    `%(?:c[2-9a-f]|d[0-9a-f])${TAIL}`,
+    `%(?:e0%[ab][0-9a-f]|ed%[89][0-9a-f]|e[1-9a-cef]${TAIL})${TAIL}`,
+    `%(?:f0%[9ab][0-9a-f]|f4%8[0-9a-f]|f[1-3]${TAIL})${TAIL}${TAIL}`,
+  ].join("|"),
+  "gi",
+);
+/** A run with no escape that could start a sequence has nothing to decode. */
+const DECODABLE = /%[0-7c-e][0-9a-f]|%f[0-4]/i;
+
+/** Decodes each run of escapes that is valid UTF-8, and in the others only the ASCII. Catching errors would be far slower. */
 export function decodeEscapes(text: string): string {
+  if (!DECODABLE.test(text)) return text;
   return text.replace(/(?:%[0-9a-f]{2})+/gi, (run) => {
-    try {
-      return decodeURIComponent(run);
-    } catch {
-      return run.replace(/%[0-7][0-9a-f]/gi, decodeURIComponent);
-    }
+    if (run.length === 3) return run.charAt(1) < "8" ? String.fromCharCode(Number.parseInt(run.slice(1), 16)) : run;
+    const isUtf8 = run.replace(UTF8_SEQUENCE, "") === "";
+    return isUtf8 ? decodeURIComponent(run) : run.replace(/(?:%[0-7][0-9a-f])+/gi, decodeURIComponent);
   });
 }
 
@@ -24,16 +37,21 @@ export function foldCase(text: string): string {
   return text.toUpperCase().toLowerCase();
 }
 
-function split(path: string): string[] {
-  const segments = path.split("/").slice(1);
+/** Gives at least one segment more than `depth` if there is one, which is all that a rule of that depth can tell. */
+export function segmentsOf(path: string, depth: number = INPUT_LIMITS.pathLength): string[] {
+  const segments = path.split("/", depth + 3).slice(1);
   if (segments.at(-1) === "") segments.pop();
   return segments;
 }
 
+export function readSegment(segment: string): string {
+  return PLAIN_ASCII.test(segment) ? segment.toLowerCase() : foldCase(decodeEscapes(segment));
+}
+
 /** The reading that the policy is written against: split first, then decode. */
-export function plainReading(path: string): Reading {
-  if (PLAIN_ASCII.test(path)) return split(path.toLowerCase());
-  return split(path).map((segment) => foldCase(decodeEscapes(segment)));
+export function plainReading(path: string, depth?: number): Reading {
+  if (PLAIN_ASCII.test(path)) return segmentsOf(path.toLowerCase(), depth);
+  return segmentsOf(path, depth).map(readSegment);
 }
 
 /** What some server or other does to a path before routing it. */
@@ -49,8 +67,9 @@ const REWRITES: ((path: string) => string)[] = [
 /** Every spelling that rewrites and decodings can reach, with the number of decodings behind each. */
 function spellings(path: string): Map<string, number> | undefined {
   const found = new Map([[path, 0]]);
+  const most = Math.min(MOST_SPELLINGS, INPUT_LIMITS.pathSpellingsLength / path.length);
   for (const [spelling, decodings] of found) {
-    if (decodings > MOST_DECODINGS || found.size > MOST_SPELLINGS) return undefined;
+    if (decodings > MOST_DECODINGS || found.size > most) return undefined;
     for (const rewritten of REWRITES.map((rewrite) => rewrite(spelling))) {
       if (!found.has(rewritten)) found.set(rewritten, decodings);
     }
@@ -64,11 +83,11 @@ const UNAMBIGUOUS = /^(?:\/(?!\.\.?(?:\/|$))[\w.~!$&'()*+,=:@-]+)*\/?$/;
 // Control characters cut a path short in some servers; C0 and C1 start overlong spellings of "." and "/".
 const UNSAFE_BYTES = /[^ -~\x80-\uffff]|%c[01]/i;
 
-/** Every way that servers read a path, the plain one first; or why the path cannot be judged. */
-export function readingsOf(path: string): Reading[] | { problem: string } {
+/** Every way that servers read a path, the plain one first; or why the path cannot be judged. Each is cut short past `depth`. */
+export function readingsOf(path: string, depth?: number): Reading[] | { problem: string } {
   if (!path.startsWith("/")) return { problem: "must start with /" };
   if (path.length > INPUT_LIMITS.pathLength) return { problem: `is longer than ${INPUT_LIMITS.pathLength} characters` };
-  if (UNAMBIGUOUS.test(path)) return [plainReading(path)];
+  if (UNAMBIGUOUS.test(path)) return [plainReading(path, depth)];
   // It could not be forwarded as it came: a URL parser would turn it into a slash.
   if (path.includes("\\")) return { problem: "has a backslash; write it as %5C" };
   const found = spellings(path);
@@ -77,8 +96,10 @@ export function readingsOf(path: string): Reading[] | { problem: string } {
   const readings = new Map<string, Reading>();
   for (const [spelling, decodings] of found) {
     if (UNSAFE_BYTES.test(spelling)) return { problem: "has a control character or an overlong escape" };
-    for (const reading of [plainReading(spelling), ...(decodings > 0 ? [split(foldCase(spelling))] : [])]) {
-      if (reading.some((segment) => /^\.\.? *$/.test(segment))) return { problem: "has a . or .. segment" };
+    // An encoded dot segment shows in the spelling that decodes it.
+    if (/\/\.\.? *(\/|$)/.test(spelling)) return { problem: "has a . or .. segment" };
+    const undecoded = decodings > 0 ? [segmentsOf(spelling, depth).map(foldCase)] : [];
+    for (const reading of [plainReading(spelling, depth), ...undecoded]) {
       readings.set(JSON.stringify(reading), reading);
     }
   }

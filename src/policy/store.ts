@@ -3,14 +3,14 @@ import { randomId } from "../base/crypto.ts";
 import { listed } from "../db/bulk.ts";
 import { policy as policyTable } from "../db/schema.ts";
 import { refusal } from "../errors.ts";
+import { policyFitsInjected } from "../secrets/injected-size.ts";
 import type { Check } from "../state/checks.ts";
 import { commit } from "../state/commit.ts";
 import type { Caller } from "../state/principal.ts";
 import { query, type Runtime } from "../state/runtime.ts";
-import { DEFAULT_POLICY, type Policy } from "./document.ts";
+import { injectedReferences, type Policy, SYNTAX_MARK, type VersionedPolicy, versioned } from "./document.ts";
 
-export interface StoredPolicy {
-  policy: Policy;
+export interface StoredPolicy extends VersionedPolicy {
   /** Quoted, as in the ETag header. */
   etag: string;
 }
@@ -19,7 +19,7 @@ const DEFAULT_TAG = "default";
 
 export async function readPolicy(runtime: Runtime): Promise<StoredPolicy> {
   const [row] = await query(runtime, runtime.db.select().from(policyTable));
-  return { policy: row ? JSON.parse(row.document) : DEFAULT_POLICY, etag: `"${row?.etag ?? DEFAULT_TAG}"` };
+  return { ...versioned(row), etag: `"${row?.etag ?? DEFAULT_TAG}"` };
 }
 
 function matchesTag(ifMatch: string): Check {
@@ -37,9 +37,12 @@ export async function savePolicy(
   policy: Policy,
   ifMatch?: string,
 ): Promise<StoredPolicy> {
-  const set = { document: JSON.stringify(policy), etag: randomId() };
+  const set = { document: JSON.stringify(policy), etag: SYNTAX_MARK + randomId() };
   await commit(runtime, caller, {
-    checks: ifMatch === undefined || ifMatch.trim() === "*" ? [] : [matchesTag(ifMatch)],
+    checks: [
+      ...(ifMatch === undefined || ifMatch.trim() === "*" ? [] : [matchesTag(ifMatch)]),
+      policyFitsInjected(injectedReferences(policy)),
+    ],
     writes: [
       runtime.db
         .insert(policyTable)

@@ -1,4 +1,4 @@
-import { and, eq, type SQL, sql } from "drizzle-orm";
+import { and, eq, type SQL } from "drizzle-orm";
 import { z } from "zod";
 import { CONFIG_NAME, storableText } from "../base/fields.ts";
 import { toIso } from "../base/time.ts";
@@ -10,6 +10,7 @@ import { listPage, type Page, type PageQuery } from "../state/paging.ts";
 import type { Caller } from "../state/principal.ts";
 import { query, type Runtime } from "../state/runtime.ts";
 import { seal, unseal } from "./cipher.ts";
+import { configFitsInjected } from "./injected-size.ts";
 
 const MASK = "********";
 
@@ -54,7 +55,7 @@ export function listProviderConfigs(
 ): Promise<Page<ProviderConfigRecord>> {
   return listPage(runtime, page, {
     table: providerConfigs,
-    select: runtime.db.select().from(providerConfigs).$dynamic(),
+    select: () => runtime.db.select().from(providerConfigs).$dynamic(),
     where: provider === undefined ? undefined : at({ provider }),
     orderBy: { provider: providerConfigs.provider, name: providerConfigs.name },
     toItem: (row) => ({ ...row, value: row.isSecret ? MASK : row.value, updatedAt: toIso(row.updatedAt) }),
@@ -71,6 +72,7 @@ export async function putProviderConfig(
   const stored = isSecret ? await seal(requireSecretsKey(runtime), reference, value) : value;
   const set = { value: stored, isSecret, updatedAt: Date.now() };
   await commit(runtime, caller, {
+    checks: [configFitsInjected(reference, stored)],
     writes: [
       runtime.db
         .insert(providerConfigs)
@@ -100,19 +102,24 @@ export async function deleteProviderConfigs(
 export async function reencryptSecrets(runtime: Runtime, caller: Caller): Promise<Reencryption> {
   const { db, settings } = runtime;
   const secretsKey = requireSecretsKey(runtime);
-  const replacements: [old: string, renewed: string][] = [];
+  const replacements: [old: ConfigAddress & { value: string }, renewed: string][] = [];
   const unreadable: string[] = [];
   for (const row of await query(runtime, db.select().from(providerConfigs).where(eq(providerConfigs.isSecret, true)))) {
     const reference = referenceOf(row);
     if ((await unseal(secretsKey, reference, row.value)) !== undefined) continue;
     const value = await unseal(settings.previousSecretsKey, reference, row.value);
     if (value === undefined) unreadable.push(reference);
-    else replacements.push([row.value, await seal(secretsKey, reference, value)]);
+    else replacements.push([row, await seal(secretsKey, reference, value)]);
   }
   const result = { reencrypted: replacements.length, unreadable };
   await commit(runtime, caller, {
     // Matched by the old ciphertext, so that a value saved meanwhile is left alone.
-    writes: replacements.map(([old, value]) => db.update(providerConfigs).set({ value }).where(sql`value = ${old}`)),
+    writes: replacements.map(([old, value]) =>
+      db
+        .update(providerConfigs)
+        .set({ value })
+        .where(and(at(old), eq(providerConfigs.value, old.value))),
+    ),
     audit: { action: "provider_config.reencrypt", target: null, details: result },
     invalidates: "rules",
     sweeping: true,

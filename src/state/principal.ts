@@ -39,6 +39,8 @@ export interface Principal {
   origin: Origin;
   /** Of the key's or the profile's row, as it was read. */
   revision: number;
+  /** The secret was chosen outside Keyward, so it may be weak: an imported key or the bootstrap key. */
+  guessable?: boolean;
   /** Presented as an ephemeral key. */
   ephemeral?: true;
   /** Presented as a console session. */
@@ -51,10 +53,14 @@ export interface Caller {
   client: Client;
 }
 
-/** The outcome of looking at a credential. A strike is a credential that matches nothing. */
-export type Identity =
+/**
+ * The outcome of looking at a credential. `miss` means that something presented matched nothing.
+ * It is also a `strike` where the sender cannot have meant it for anyone but Keyward.
+ */
+export type Identity = { miss?: boolean } & (
   | { principal: Principal; refusal?: undefined }
-  | { principal?: undefined; refusal: Refusal; strike?: boolean; keyId?: string };
+  | { principal?: undefined; refusal: Refusal; strike?: boolean; keyId?: string; guessable?: boolean }
+);
 
 export function actorId({ keyId, ownerId }: Principal): string {
   return keyId ?? `profile:${ownerId}`;

@@ -16,7 +16,7 @@ export type StoredProviderConfig = [reference: string, value: string, isSecret: 
 export interface Rules {
   version: string;
   ipRules: StoredIpRule[];
-  policy: string | null;
+  policy: { document: string; etag: string } | null;
   catalogue: string[];
   /** Only those that the policy names. */
   providerConfigs: StoredProviderConfig[];
@@ -43,16 +43,32 @@ interface Memory {
 
 const memoryOf = perIsolate<Memory>(() => ({}));
 
-const IP_RULES = sql`select json_group_array(json_array(id, action, first, last)) from ip_rules where enabled`;
-const POLICY = sql`select document from policy`;
-const CATALOGUE = sql`select json_group_array(name) from scopes`;
-const PROVIDER_CONFIGS = sql`select json_group_array(json_array(provider || '/' || name, value, is_secret))
-  from provider_configs, policy where instr(document, '"' || provider || '/' || name || '"')`;
+/** A subquery whose `value` is each "provider/name" that the stored policy injects. */
+export const INJECTED_REFERENCES = sql`(select distinct header.value as value from policy,
+  json_each(document, '$.rules') as rule, json_each(rule.value, '$.inject') as header)`;
+
+/** The provider configs that a subquery of references names, found by their key. */
+export function configsAmong(references: SQL): SQL {
+  return sql`${references} as named cross join provider_configs
+    on provider = substr(named.value, 1, instr(named.value, '/') - 1) and name = substr(named.value, instr(named.value, '/') + 1)`;
+}
+
 const MIGRATION_NAMES = MIGRATIONS.map(({ name }) => name);
 
-function selectState(runtime: Runtime, known: Rules | undefined, digests: string[]) {
-  const ifChanged = (alias: string, part: SQL) =>
-    sql<string | null>`case when rules_version != ${known?.version ?? ""} then (${part}) end`.as(alias);
+/** The rules, unless `known` is current. Each part has a row of its own, since D1 allows a row 2 MB. */
+function selectRules(runtime: Runtime, known: Rules | undefined) {
+  const changed = sql`(select 1 from state where rules_version != ${known?.version ?? ""})`;
+  const parts = sql`(
+    select 'ipRules' as part, (select json_group_array(json_array(id, action, first, last)) from ip_rules where enabled) as json from ${changed}
+    union all select 'catalogue', (select json_group_array(name) from scopes) from ${changed}
+    union all select 'policy', json_object('document', document, 'etag', etag) from ${changed} cross join policy
+    union all select 'providerConfigs', json_array(named.value, provider_configs.value, is_secret)
+      from ${changed} cross join ${configsAmong(INJECTED_REFERENCES)}
+  )`;
+  return runtime.db.select({ part: sql<keyof Rules>`part`.as("part"), json: sql<string>`json`.as("json") }).from(parts);
+}
+
+function selectState(runtime: Runtime, digests: string[]) {
   const countOf = (alias: string, rows: SQL) => sql<number>`(select count(*) from ${rows})`.as(alias);
   return runtime.db
     .select({
@@ -64,32 +80,29 @@ function selectState(runtime: Runtime, known: Rules | undefined, digests: string
       hasImportedKeys: state.hasImportedKeys,
       migrations: countOf("migrations", sql`d1_migrations where name in ${listed(MIGRATION_NAMES)}`),
       recordedBootstrapKeys: countOf("bootstrap_keys", sql`key_secrets where hash in ${listed(digests)}`),
-      ipRules: ifChanged("ip_rules", IP_RULES),
-      policy: ifChanged("policy", POLICY),
-      catalogue: ifChanged("catalogue", CATALOGUE),
-      providerConfigs: ifChanged("provider_configs", PROVIDER_CONFIGS),
     })
     .from(state);
 }
 
-type StateRow = Awaited<ReturnType<typeof selectState>>[number];
-
-function rulesFrom(row: StateRow): Rules {
+function rulesFrom(version: string, rows: Awaited<ReturnType<typeof selectRules>>): Rules {
+  const parsed = (wanted: keyof Rules) =>
+    rows.filter(({ part }) => part === wanted).map(({ json }) => JSON.parse(json));
   return {
-    version: row.rulesVersion,
-    ipRules: JSON.parse(row.ipRules ?? "[]"),
-    policy: row.policy,
-    catalogue: sortedSet([...BUILT_IN_SCOPES, ...JSON.parse(row.catalogue ?? "[]")]),
-    providerConfigs: JSON.parse(row.providerConfigs ?? "[]"),
+    version,
+    ipRules: parsed("ipRules")[0],
+    policy: parsed("policy")[0] ?? null,
+    catalogue: sortedSet([...BUILT_IN_SCOPES, ...parsed("catalogue")[0]]),
+    providerConfigs: parsed("providerConfigs"),
   };
 }
 
 async function tryRead(runtime: Runtime, known: Rules | undefined, alongside: Statement | undefined) {
-  const stateQuery = selectState(runtime, known, await bootstrapDigests(runtime));
+  const stateQuery = selectState(runtime, await bootstrapDigests(runtime));
   const readAt = Date.now();
   try {
-    const [[row], rows] = await query(runtime, runtime.db.batch([stateQuery, ...(alongside ? [alongside] : [])]));
-    return row?.migrations === MIGRATIONS.length ? { row, rows: rows as unknown, readAt } : undefined;
+    const batch = runtime.db.batch([stateQuery, selectRules(runtime, known), ...(alongside ? [alongside] : [])]);
+    const [[row], ruleRows, rows] = await query(runtime, batch);
+    return row?.migrations === MIGRATIONS.length ? { row, ruleRows, rows: rows as unknown, readAt } : undefined;
   } catch (error) {
     if (/no such (table|column)/.test(describeError(error))) return undefined;
     throw error;
@@ -124,10 +137,10 @@ export async function readSnapshot(
 ): Promise<{ snapshot: Snapshot; rows: unknown }> {
   const memory = memoryOf(runtime);
   const known = memory.snapshot?.rules;
-  const { row, rows, readAt } = await readPrepared(runtime, known, alongside);
+  const { row, ruleRows, rows, readAt } = await readPrepared(runtime, known, alongside);
   const snapshot: Snapshot = {
     version: row.version,
-    rules: known?.version === row.rulesVersion ? known : rulesFrom(row),
+    rules: known?.version === row.rulesVersion ? known : rulesFrom(row.rulesVersion, ruleRows),
     seed: row.seed,
     hasImportedKeys: row.hasImportedKeys,
     readAt,

@@ -313,3 +313,17 @@ describe("properties", () => {
     await fc.assert(property, settings);
   });
 });
+
+it("takes a file of 100 columns and no more, as CSV or JSON", () => {
+  const record = (columns) => ({
+    KeyHash: sha256("a"),
+    ...Object.fromEntries(Array.from({ length: columns - 1 }, (_, index) => [`c${index}`, 1])),
+  });
+  for (const write of [
+    (given) => csv([Object.keys(given), Object.values(given)]),
+    (given) => JSON.stringify([given]),
+  ]) {
+    expect(readKeyFile(Buffer.from(write(record(100)))).records).toHaveLength(1);
+    expect(() => readKeyFile(Buffer.from(write(record(101))))).toThrow(/more than 100 columns/);
+  }
+});

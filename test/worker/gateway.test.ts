@@ -1,9 +1,10 @@
 import { createHash } from "node:crypto";
 import { describe, expect, it } from "vitest";
-import { MASTER_KEY } from "../secrets.ts";
+import { MASTER_KEY, SECRETS } from "../secrets.ts";
 import { CLIENT_IP, times } from "../support.ts";
 import { dumpD1, queryD1, startKeyward } from "./support/keyward.ts";
 
+const hashOf = (text) => createHash("sha256").update(text).digest("hex");
 const lastHeaders = ({ upstream }) => Object.fromEntries(upstream.requests.at(-1).headers);
 
 describe("what the upstream receives", () => {
@@ -52,7 +53,6 @@ describe("what the upstream receives", () => {
       keyward.as(key).get(`${path}?a=1&${new URLSearchParams({ access_token: token })}`, undefined, {
         authorization: `Bearer ${token}`,
       });
-    const hashOf = (text) => createHash("sha256").update(text).digest("hex");
     await keyward.succeed("post", "/admin/api-keys/import", { keys: [{ hash: hashOf("another"), scheme: "sha256" }] });
 
     await send(imported);
@@ -66,6 +66,51 @@ describe("what the upstream receives", () => {
       expect(Object.keys(lastHeaders(keyward))).not.toContain("x-api-key");
       expect(new URL(keyward.upstream.requests.at(-1).url).search).toBe("?a=1");
     }
+  });
+
+  describe.each([
+    ["MASTER_KEY", {}],
+    ["a digest", { MASTER_KEY: undefined, ADMIN_API_KEY_SHA256: hashOf(SECRETS.ENCRYPTION_SALT + MASTER_KEY) }],
+  ])("with the bootstrap key set as %s", (setting, settings) => {
+    const basic = (text) => `Basic ${btoa(text)}`;
+    const CREDENTIAL_PLACES = [
+      (key) => ({ headers: { authorization: basic(`api:${key}`) } }),
+      (key) => ({ headers: { authorization: basic(`${key}:`) } }),
+      (key) => ({ headers: { "proxy-authorization": basic(`api:${key}`) } }),
+      (key) => ({ headers: { authorization: `Token ${key}` } }),
+      (key) => ({ headers: { "x-goog-api-key": key } }),
+      (key) => ({ query: `&api_key=${key}` }),
+    ];
+    const OTHER_PLACES = [
+      (key) => ({
+        headers: { referer: `https://app.example.com/?next=${key.replaceAll("_", "%5F").replaceAll("-", "%2D")}` },
+      }),
+      (key) => ({ headers: { cookie: `session=${key}` } }),
+      (key) => ({ headers: { "x-note": `sent with ${key}.` } }),
+    ];
+
+    it("holds no key in the places that the docs list", async () => {
+      const keyward = startKeyward(settings);
+      await keyward.setPolicy([{ path: "/*", public: true }]);
+      await keyward.succeed("post", "/admin/api-keys/import", { keys: [{ hash: hashOf("weak"), scheme: "sha256" }] });
+      const { key } = await keyward.createKey();
+      const received = async ({ query = "", headers }) => {
+        await keyward.call(`/books?a=1${query}`, { headers });
+        const { "x-request-id": _, ...rest } = lastHeaders(keyward);
+        return [keyward.upstream.requests.at(-1).url, rest];
+      };
+      const anyParameter = (text) => ({ query: `&token=${text}` });
+      const everywhere = [...CREDENTIAL_PLACES, anyParameter, ...OTHER_PLACES];
+      const bare = await received({});
+      for (const [secret, places] of [
+        [key, everywhere],
+        [MASTER_KEY, setting === "MASTER_KEY" ? everywhere : [...CREDENTIAL_PLACES, anyParameter]],
+        ["weak", CREDENTIAL_PLACES],
+      ]) {
+        for (const place of places) expect(await received(place(secret)), String(place)).toEqual(bare);
+      }
+      for (const place of everywhere) expect(await received(place("the-upstreams")), String(place)).not.toEqual(bare);
+    });
   });
 
   it("keeps a header whose value a client merely sent as its key", async () => {
@@ -173,6 +218,32 @@ describe("provider configs", () => {
     expect(lastHeaders(keyward).authorization).toBe(TOKEN);
     await keyward.admin.get("/books");
     expect(lastHeaders(keyward).authorization).toBeUndefined();
+  });
+
+  it("injects 3 MB of the largest secrets, and refuses a policy or a value that would pass 4 MB", async () => {
+    const keyward = startKeyward({ CACHE_LEASE_MS: "0" });
+    const largest = { value: "s".repeat(8192) };
+    await keyward.succeed("put", CONFIG, largest);
+    await queryD1(`with recursive series(n) as (select 1 union all select n + 1 from series where n < 400)
+      insert into provider_configs select 'many', 'n' || n, value, 1, 0 from series, provider_configs`);
+    const policyWith = async (count) => ({
+      rules: [
+        { path: "/weather", inject: { Authorization: "weather/token", "X-Later": "weather/later" } },
+        ...(await times(count, (index) => ({ path: `/${index}`, inject: { Authorization: `many/n${index + 1}` } }))),
+      ],
+    });
+    await keyward.succeed("put", "/admin/provider-configs/weather/later", { value: "short" });
+    await keyward.succeed("put", "/admin/policy", await policyWith(381));
+    expect((await startKeyward().admin.get("/weather")).status).toBe(200);
+    for (const [path, body] of [
+      ["/admin/policy", await policyWith(400)],
+      ["/admin/provider-configs/weather/later", { value: "€".repeat(8192) }],
+    ]) {
+      expect((await keyward.admin.put(path, body)).body).toMatchObject({
+        status: 400,
+        detail: expect.stringContaining("4 MB"),
+      });
+    }
   });
 
   it("refuses the mask as a value, and a secret with no SECRETS_KEY", async () => {

@@ -133,3 +133,61 @@ it("refuses a broken body without quoting it, and a key pasted into the wrong fi
     expect([status, text.includes(key.slice(0, 8))]).toEqual([400, false]);
   }
 });
+
+it("refuses a long path that can be read in many ways, and judges a short one", async () => {
+  const { admin } = startKeyward();
+  const tangled = (count) => `//a/b${"/%ff".repeat(count)}//c;d/%5Ce%252Ff`;
+  expect((await admin.get(tangled(100))).status).toBe(200);
+  expect((await admin.get(tangled(3500))).body.detail).toContain("too many ways");
+  expect((await admin.get("/%ff".repeat(3500))).status).toBe(200);
+});
+
+it("reads no body and no storage for an address that it knows to be banned", async () => {
+  const keyward = startKeyward({ UPSTREAM: undefined, CACHE_LEASE_MS: "60000", MAX_FAILED_AUTH_ATTEMPTS: "1" });
+  for (let guess = 0; guess < 2; guess++) await keyward.whoami("wrong");
+  keyward.storage.clear();
+  for (const path of ["/keyward/console/sign-in", "/keyward/console/keys/new", "/admin/api-keys"]) {
+    let read = false;
+    const body = new ReadableStream(
+      {
+        pull(controller) {
+          read = true;
+          controller.close();
+        },
+      },
+      { highWaterMark: 0 },
+    );
+    expect([(await keyward.call(path, { method: "POST", body })).status, read]).toEqual([403, false]);
+  }
+  expect(keyward.storage.count("DO")).toBe(0);
+});
+
+it("takes a form of 2,000 fields and no more", async () => {
+  const { call } = startKeyward({ UPSTREAM: undefined });
+  const headers = { "content-type": "application/x-www-form-urlencoded" };
+  const send = async (count) =>
+    (await call("/keyward/console/sign-in", { method: "POST", headers, body: "a=1&".repeat(count) })).status;
+  expect([await send(2000), await send(2001)]).toEqual([401, 413]);
+});
+
+describe("an unknown query value", () => {
+  it.each([
+    ...["organisationId", "organization_id", "OrganizationID", "orgId", "organization", "organizationId[]"].map(
+      (name) => [name, "organizationId"],
+    ),
+    ...[
+      ["owner", "ownerId"],
+      ["serach", "search"],
+      ["Status", "status"],
+      ["limits", "limit"],
+    ],
+    ...["_", "t", "v", "ts", "page", "access_token", "api-version", "format", "id", "q"].map((name) => [
+      name,
+      undefined,
+    ]),
+  ])("%s is taken for %s", async (name, meant) => {
+    const { status, body } = await startKeyward().admin.get(`/admin/api-keys?${name}=1`);
+    if (meant) expect(body.errors).toEqual([{ field: name, message: expect.stringContaining(meant) }]);
+    else expect(status).toBe(200);
+  });
+});

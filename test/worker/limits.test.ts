@@ -160,6 +160,20 @@ describe("the key's own limit and quota", () => {
     expect(outcomes([...(await early), ...(await late)])).toEqual({ 200: 100, "429 quota_exceeded": 200 });
   });
 
+  it("keeps to the wait that it announced after the window was widened", async () => {
+    const keyward = startKeyward({ CACHE_LEASE_MS: "0" });
+    advanceClock(0);
+    const { id, key } = await keyward.createKey({ rateLimit: { limit: 2, windowSeconds: 3 } });
+    await times(2, () => keyward.whoami(key));
+    await keyward.succeed("patch", `/admin/api-keys/${id}`, { rateLimit: { limit: 2, windowSeconds: 3600 } });
+    expect((await keyward.as(key).get("/books")).headers.get("retry-after")).toBe("3600");
+    advanceClock(4000);
+    await runDurableObjectAlarm(bindings.KEYWARD_LIMITER.getByName(`key:${id}`));
+    expect((await keyward.as(key).get("/books")).headers.get("retry-after")).toBe("3596");
+    advanceClock(3_596_000);
+    expect(await keyward.whoami(key)).toBe("200");
+  });
+
   it("spends no quota on a 403 or a 429, and renews a daily one at midnight UTC", async () => {
     const keyward = startKeyward();
     advanceClock(Date.UTC(2031, 0, 1, 23) - Date.now());

@@ -2,7 +2,7 @@ import { describe, expect, it } from "vitest";
 import mediaServer from "../../examples/policies/media-server.json";
 import publicRead from "../../examples/policies/public-read.json";
 import { MASTER_KEY } from "../secrets.ts";
-import { startKeyward } from "./support/keyward.ts";
+import { queryD1, startKeyward } from "./support/keyward.ts";
 
 const ROLES = ["Consumer", "Curator", "Administrator"];
 
@@ -92,6 +92,54 @@ describe("matching", () => {
     ]);
   });
 
+  it("matches the literal suffix of a variable segment", async () => {
+    const keyward = startKeyward();
+    const open = ["/v1/models/:model:countTokens", "/files/:name.png", "/files/:name.tar.gz/parts", "/literal/%3Aid"];
+    await keyward.setPolicy([...open.map((path) => ({ path, public: true })), { path: "/*", role: "Curator" }]);
+    const guarded = [
+      ...["/v1/models/m1:generateContent", "/v1/models/:countTokens", "/v1/models/m1:countTokens:x", "/literal/7"],
+      ...[
+        "/files/secrets.env",
+        "/files/apng",
+        "/files/secrets.env;.png",
+        "/files/secrets.env%3F.png",
+        "/files/a.gz/parts",
+      ],
+    ];
+    await walk(keyward, [
+      ...[
+        "/v1/models/m1:countTokens",
+        "/v1/models/m1%3AcountTokens",
+        "/files/a.b.PNG",
+        "/files/a.tar.gz/parts",
+        "/literal/:id",
+      ].map((path) => ["GET", path, "public"]),
+      ...guarded.map((path) => ["GET", path, "Curator"]),
+    ]);
+  });
+
+  it("holds a policy that 0.1.0 stored to what it said and to what it did", async () => {
+    await startKeyward().call("/health");
+    const rules = [
+      { path: "/files/:name.png", public: true },
+      { path: "/orders/:id{[0-9]+}", public: true },
+      { path: "/reports/:name.pdf", role: "Administrator" },
+      { path: "/range/:from-:to", role: "Curator" },
+      { path: "/*", role: "Consumer" },
+    ];
+    await queryD1("insert into policy values (1, ?, 'AAAAAAAAAAAA')", JSON.stringify({ rules }));
+    const keyward = startKeyward();
+    expect(await keyward.succeed("get", "/admin/policy")).toEqual({ rules });
+    await walk(keyward, [
+      ["GET", "/files/a.png", "public"],
+      ["GET", "/files/secrets.env", "Consumer"],
+      ["GET", "/orders/7", "public"],
+      ["GET", "/orders/export", "Consumer"],
+      ["GET", "/reports/a.txt", "Administrator"],
+      ["GET", "/range/1-2", "Curator"],
+    ]);
+  });
+
   it("holds an ambiguous path to the rule of each reading", async () => {
     const keyward = startKeyward();
     await keyward.setPolicy(rules);
@@ -163,6 +211,9 @@ describe("storing", () => {
     [{ path: "/a*" }, "path"],
     [{ path: "/a/{id}" }, "path"],
     [{ path: "/a/../b" }, "path"],
+    ...[":id{[0-9]+}", ":id(\\d+)", ":id+", ":from-:to", ":name.:ext", ":", "v{n}", "<int:id>", "[id]", "(a|b)"].map(
+      (segment) => [{ path: `/a/${segment}` }, "path"],
+    ),
     [{ path: "/a", methods: ["GTE"] }, "methods.0"],
     [{ path: "/a", role: "Admin" }, "role"],
     [{ path: "/a", roles: "Curator" }, "roles"],
@@ -254,6 +305,13 @@ describe("pathFields", () => {
       expect((await keyward.admin.get(`/folders?${new URLSearchParams({ dir })}`)).status, dir).toBe(400);
     }
     expect(keyward.upstream.requests).toEqual([]);
+  });
+
+  it("still finds a traversal behind thousands of combining marks", async () => {
+    const { keyward } = await guarded();
+    const marks = `a${"\u0301".repeat(5000)}${"\u0316".repeat(5000)}`;
+    expect((await keyward.admin.post("/folders", { dir: marks })).status).toBe(200);
+    expect((await keyward.admin.post("/folders", { dir: `${marks}／．．／b` })).status).toBe(400);
   });
 
   it("forwards harmless paths, and other fields, byte for byte", async () => {

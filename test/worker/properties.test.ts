@@ -14,7 +14,7 @@ import { policyDocument } from "../../src/policy/document.ts";
 import { evaluatePolicy } from "../../src/policy/evaluate.ts";
 import { filePathProblem } from "../../src/policy/file-paths.ts";
 import { checkJsonPaths } from "../../src/policy/path-fields.ts";
-import { readingsOf } from "../../src/policy/readings.ts";
+import { decodeEscapes, readingsOf } from "../../src/policy/readings.ts";
 import { slicePage } from "../../src/state/paging.ts";
 import { SECRETS } from "../secrets.ts";
 import { bindings, runInDurableObject } from "./support/runtime.ts";
@@ -232,11 +232,29 @@ describe("paths and policy", () => {
       fc.property(trickyPath, (path) => {
         if (!servers.some((server) => /^\/admin(\/|$)/i.test(server(path)))) return;
         guarded++;
-        expect(evaluatePolicy(policy, "GET", path).rule?.public).toBeFalsy();
+        expect(evaluatePolicy({ policy }, "GET", path).rule?.public).toBeFalsy();
       }),
       { seed: 7, numRuns: 5000 },
     );
     expect(guarded).toBeGreaterThan(100);
+  });
+
+  it("decode escapes as the platform does, and only the ASCII of a run that it refuses", async () => {
+    const edges = [
+      0x2f, 0x7f, 0x80, 0x8f, 0x90, 0x9f, 0xa0, 0xbf, 0xc1, 0xc2, 0xdf, 0xe0, 0xe1, 0xed, 0xef, 0xf0, 0xf4, 0xf5,
+    ];
+    const escaped = (bytes) => [...bytes].map((byte) => `%${byte.toString(16).padStart(2, "0")}`).join("");
+    const run = fc.oneof(
+      fc.array(fc.constantFrom(...edges), { maxLength: 4 }),
+      anyText.map((text) => new TextEncoder().encode(text)),
+    );
+    await check(run.map(escaped), (text) => {
+      let expected = lenient(text);
+      try {
+        expected = decodeURIComponent(text);
+      } catch {}
+      expect(decodeEscapes(`a${text}b`)).toBe(`a${expected}b`);
+    });
   });
 
   it("give any text readings or a reason", async () => {
@@ -268,9 +286,9 @@ describe("paths and policy", () => {
             (subtree ? path.length >= parts.length : path.length === parts.length) &&
             parts.every((part, index) => part === ":id" || part === path[index]),
         );
-        expect(evaluatePolicy(policyDocument.parse({ rules }), method, `/${path.join("/")}`).indexes?.[0] ?? -1).toBe(
-          expected,
-        );
+        expect(
+          evaluatePolicy({ policy: policyDocument.parse({ rules }) }, method, `/${path.join("/")}`).indexes?.[0] ?? -1,
+        ).toBe(expected);
       },
     );
   });
@@ -280,7 +298,7 @@ describe("paths and policy", () => {
       const { data } = policyDocument.safeParse({ rules: [{ path: `/${rest}` }, { path: "/*" }] });
       if (!data) return;
       expect(policyDocument.parse(JSON.parse(JSON.stringify(data)))).toEqual(data);
-      expect(evaluatePolicy(data, "GET", data.rules[0].path.replace("*", "x")).indexes[0]).toBe(0);
+      expect(evaluatePolicy({ policy: data }, "GET", data.rules[0].path.replace("*", "x")).indexes[0]).toBe(0);
     });
   });
 

@@ -22,7 +22,7 @@ it("checks, lists, searches and sweeps 100,000 keys", async () => {
   expect(await rowsRead(() => succeed("get", `/admin/api-keys/${id}/usage`))).toBeLessThan(100);
   expect(await rowsRead(() => succeed("patch", `/admin/api-keys/${id}`, { name: "Renamed" }))).toBeLessThan(100);
 
-  // A page comes from an index at any depth; only its total takes a pass over the keys.
+  // A page comes from an index at any depth; only the first page's total takes a pass over the keys.
   const filters = [`organizationId=${organization.id}`, "ownerId=owner", "status=active"];
   for (const query of [
     ...["createdAt", "-createdAt", "name", "-expiresAt", "lastUsedAt"].map((sort) => `sort=${sort}`),
@@ -33,7 +33,7 @@ it("checks, lists, searches and sweeps 100,000 keys", async () => {
     expect(
       await rowsRead(() => succeed("get", `/admin/api-keys?${query}&cursor=${first.nextCursor}`)),
       query,
-    ).toBeLessThan(KEYS + 1000);
+    ).toBeLessThan(1000);
   }
   // A search takes at most one pass for its page and one for its total.
   expect(
@@ -46,3 +46,27 @@ it("checks, lists, searches and sweeps 100,000 keys", async () => {
   expect(await queryD1("select count(*) as live from key_secrets where retires_at is null")).toEqual([{ live: 0 }]);
   expect(await keyward.whoami(key)).toBe("401 revoked_key");
 }, 180_000);
+
+it("reads rows in proportion to those listed, in every order and under every filter", async () => {
+  const { storage, succeed } = startKeyward();
+  const count = 4000;
+  const { id } = await succeed("post", "/admin/organizations", { name: "Large" });
+  for (const statement of seedKeys(count, id)) await queryD1(statement);
+  await queryD1(
+    `insert into audit_log (id, at, action, actor, details) select id, 5, 'key.create', 'bootstrap', '{}' from api_keys`,
+  );
+  const keyQueries = ["sort=-createdAt", "sort=name", "sort=expiresAt", "sort=-lastUsedAt"].flatMap((sort) =>
+    ["", `organizationId=${id}`, "ownerId=owner&status=active"].map((filter) => `/admin/api-keys?${sort}&${filter}`),
+  );
+  for (const list of [...keyQueries, "/admin/audit?action=key", "/admin/audit?action=key.create&actor=bootstrap"]) {
+    storage.clear();
+    const ids = new Set();
+    for (let page = { nextCursor: "" }; page.nextCursor !== null; ) {
+      page = await succeed("get", `${list}&limit=200&cursor=${page.nextCursor}`);
+      expect(page.total).toBe(count);
+      for (const item of page.items) ids.add(item.id);
+    }
+    expect(ids.size, list).toBe(count);
+    expect(storage.rowsRead / count, list).toBeLessThan(9);
+  }
+});

@@ -79,10 +79,14 @@ describe("verify", () => {
 
   it("with no ip, refuses bound keys and throttles failed guesses", async () => {
     const { codes, verify, createKey } = await withServer({ RATE_LIMIT_MAX_REQUESTS: "8" });
+    expect(await codes(10, () => ({ key: MASTER_KEY, ip: undefined }))).toEqual({ ok: 10 });
     const bound = await createKey({ allowedIps: [SERVER_IP] });
     expect((await verify({ key: bound.key, ip: undefined })).code).toBe("ip_blocked");
     expect(await codes(10, () => ({ key: "wrong", ip: undefined }))).toEqual({ invalid_key: 8, rate_limited: 2 });
-    expect(await codes(10, () => ({ key: MASTER_KEY, ip: undefined }))).toEqual({ ok: 10 });
+    // Nobody can guess a key that Keyward generated, so only the others are hidden.
+    const { key } = await createKey();
+    expect(await codes(10, () => ({ key, ip: undefined }))).toEqual({ ok: 10 });
+    expect(await codes(10, () => ({ key: MASTER_KEY, ip: undefined }))).toEqual({ rate_limited: 10 });
   });
 
   it("charges the cost to the key's quota, all or nothing", async () => {
@@ -91,6 +95,16 @@ describe("verify", () => {
     const seen = [];
     for (const cost of [7, 4, 3, 1]) seen.push((await verify({ key, cost })).code);
     expect(seen).toEqual(["ok", "quota_exceeded", "ok", "quota_exceeded"]);
+  });
+
+  it("names no wait for a cost that no wait would admit", async () => {
+    const { verify, createKey } = await withServer();
+    for (const limits of [{ rateLimit: { limit: 5, windowSeconds: 60 } }, { quota: { limit: 5, period: "day" } }]) {
+      expect(await verify({ key: (await createKey(limits)).key, cost: 6 })).toMatchObject({
+        valid: false,
+        retryAfter: null,
+      });
+    }
   });
 
   it("lets the policy decide a path, and refuses what it cannot enforce", async () => {

@@ -76,7 +76,7 @@ function Verdict({ ruling, policy }: { ruling: Ruling; policy: Policy }) {
     <p class="banner info" role="status">
       <strong>
         {rules.length > 1
-          ? `Servers read this path in different ways, so rules ${rules.join(" and ")} all apply.`
+          ? `This request can be read in different ways, so rules ${rules.join(" and ")} all apply.`
           : `Rule ${rules[0]} decides.`}
       </strong>{" "}
       {describeNeeds(ruling.rule)}
@@ -85,10 +85,11 @@ function Verdict({ ruling, policy }: { ruling: Ruling; policy: Policy }) {
 }
 
 async function policyPage({ runtime, query }: Visit) {
-  const { policy } = await readPolicy(runtime);
+  const stored = await readPolicy(runtime);
+  const { policy } = stored;
   const target = query.optional("path");
   const method = query.optional("method")?.toUpperCase() ?? "GET";
-  const ruling = target === undefined ? undefined : evaluatePolicy(policy, method, splitTarget(target).path);
+  const ruling = target === undefined ? undefined : evaluatePolicy(stored, method, splitTarget(target).path);
   const deciding = ruling?.kind === "matched" ? ruling.indexes : [];
   const limits = Object.entries(policy.limits ?? {}).map(([name, { limit, windowSeconds }]) => [
     name,

@@ -2,6 +2,7 @@ import { INPUT_LIMITS } from "../../base/input-limits.ts";
 import { SECOND } from "../../base/time.ts";
 import { closeSession, openSession, SESSION_COOKIE, SESSION_LIFETIME_MS } from "../../ephemeral/sessions.ts";
 import type { Refusal } from "../../errors.ts";
+import { recalledBan } from "../../guard/meters.ts";
 import { checkpoint } from "../../http/checkpoint.ts";
 import { callerOf, type Exchange } from "../../http/exchange.ts";
 import type { Principal } from "../../state/principal.ts";
@@ -11,7 +12,7 @@ import { ResumePage, SignInPage } from "../ui/doors.tsx";
 import { Page } from "../ui/page.tsx";
 import { Card, Empty, LinkButton } from "../ui/parts.tsx";
 import { withCookie } from "../web/cookies.ts";
-import { Form, readForm, SECRET_FIELD } from "../web/form.ts";
+import { boundedFields, Form, readForm, SECRET_FIELD } from "../web/form.ts";
 import { href, withinConsole } from "../web/paths.ts";
 import { pageReply, seeOther } from "../web/replies.tsx";
 import { sectionsFor } from "../web/sections.ts";
@@ -26,14 +27,16 @@ function landingOf(principal: Principal, next: string | undefined): string {
 }
 
 async function signIn(exchange: Exchange): Promise<Response> {
-  const form = await readForm(exchange.request, SIGN_IN_BODY_BYTES);
+  // The key is in the body, which is not worth reading for an address that the decision is about to refuse.
+  const isBanned = recalledBan(exchange.runtime, exchange, true) !== undefined;
+  const form = isBanned ? Form.of({}) : await readForm(exchange.request, SIGN_IN_BODY_BYTES);
   const again = (refusal: Refusal) => pageReply(<SignInPage form={form.refused(refusal)} />, { refusal });
   const stopped = await checkpoint(exchange, SIGNED_IN, { typed: form.optional(SECRET_FIELD) }, again);
   if (stopped) return stopped;
   const caller = callerOf(exchange);
   const session = await openSession(exchange.runtime, caller);
   const next = withinConsole(form.text("next"), exchange.origin);
-  const values = new URLSearchParams(form.text("unsent"));
+  const values = boundedFields(form.text("unsent"));
   const reply =
     next && values.size > 0
       ? pageReply(<ResumePage unsent={{ action: next, values }} />)

@@ -13,6 +13,16 @@ function concerns({ field }: FieldError, name: string): boolean {
   return field === name || field.startsWith(`${name}.`);
 }
 
+function refuseFieldCount(): never {
+  return fail("too_large", `A form may have at most ${INPUT_LIMITS.formFields} fields.`);
+}
+
+/** Fields that a form carries inside one of its own. */
+export function boundedFields(encoded: string): URLSearchParams {
+  const values = new URLSearchParams(encoded);
+  return values.size > INPUT_LIMITS.formFields ? refuseFieldCount() : values;
+}
+
 /** What a form holds, as typed, and why it was refused if it was. Fields are named as the API names them. */
 export class Form {
   readonly values: URLSearchParams;
@@ -75,7 +85,7 @@ export class Form {
   }
 
   get shown(): Form {
-    return new Form(new URLSearchParams(this.text(SHOWN_FIELD)));
+    return new Form(boundedFields(this.text(SHOWN_FIELD)));
   }
 
   /** The parts of `inputOf` that the user altered, so that a save cannot undo what someone else changed meanwhile. */
@@ -115,6 +125,7 @@ export async function readForm(request: Request, maxBytes: number = INPUT_LIMITS
     .catch(() => fail("invalid_request", "The body is not a form."));
   let upload: File | undefined;
   for (const [name, value] of fields as Iterable<[string, string | File]>) {
+    if (values.size >= INPUT_LIMITS.formFields) refuseFieldCount();
     // A file field counts as a field even when it is empty, so that its errors are shown beside it.
     values.append(name, typeof value === "string" ? value : "");
     if (typeof value !== "string" && value.name !== "") upload = value;

@@ -72,7 +72,9 @@ export class StorageTap {
 
   #database(database) {
     const measured = (result) => {
-      for (const { meta } of [result].flat().filter((part) => part?.meta)) {
+      for (const { meta, results } of [result].flat().filter((part) => part?.meta)) {
+        if (results.some((row) => Object.values(row).join("").length > 2_000_000))
+          throw new Error("a row is over 2 MB");
         this.rowsWritten += meta.rows_written;
         this.rowsRead += meta.rows_read;
       }

@@ -24,6 +24,10 @@ export interface FileImport {
 }
 
 const USE_THE_CLI = "Run `keyward keys import FILE`, which takes any number.";
+const ROW_LIMIT = {
+  most: INPUT_LIMITS.importRecords,
+  advice: `This page takes up to ${formatCount(INPUT_LIMITS.importRecords)} keys, and the file has more rows. ${USE_THE_CLI}`,
+};
 
 function refuseFile(problems: KeyFileProblem[]): never {
   const messages = new KeyFileError(problems).message.split("\n");
@@ -49,7 +53,7 @@ async function bytesOf(form: Form): Promise<Uint8Array> {
 
 async function readFile(form: Form, options: z.output<typeof importOptions>): Promise<KeyFile> {
   try {
-    return readKeyFile(await bytesOf(form), options);
+    return readKeyFile(await bytesOf(form), { ...options, rowLimit: ROW_LIMIT });
   } catch (error) {
     if (error instanceof KeyFileError) refuseFile(error.problems);
     throw error;
@@ -73,10 +77,6 @@ function refuseInFileTerms(refusal: Refusal, { rows, columns }: KeyFile): never 
 export async function importFile({ runtime, caller }: Visit, form: Form, dryRun: boolean): Promise<FileImport> {
   const options = parseInput(importOptions, form.pick(...OPTION_NAMES));
   const file = await readFile(form, options);
-  if (file.records.length > INPUT_LIMITS.importRecords) {
-    const [found, most] = [file.records.length, INPUT_LIMITS.importRecords].map(formatCount);
-    refuseFile([{ message: `The file has ${found} keys and this page takes up to ${most}. ${USE_THE_CLI}` }]);
-  }
   try {
     const input = parseInput(keyImport, { keys: file.records, defaultRole: options.defaultRole, dryRun });
     return { file, input, result: await importKeys(runtime, caller, input) };
