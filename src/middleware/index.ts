@@ -1,13 +1,18 @@
 import type { Context, MiddlewareHandler } from "hono";
-import { matchedRoutes } from "hono/route";
-import { type BuiltInLimit, bothOf, findRole, type Requirement, ROLES, type Role } from "../base/access.ts";
+import { HTTPException } from "hono/http-exception";
+import type { ContentfulStatusCode } from "hono/utils/http-status";
+import { type BuiltInLimit, findRole, type Requirement, ROLES, type Role } from "../base/access.ts";
 import type { Env } from "../env.ts";
-import { refusal } from "../errors.ts";
+import { type Refusal, refusal } from "../errors.ts";
+import { chargeAnotherLimit } from "../guard/decide.ts";
 import { checkpoint } from "../http/checkpoint.ts";
+import type { Exchange } from "../http/exchange.ts";
+import { finishReply } from "../http/headers.ts";
 import { problemReply } from "../http/replies.ts";
-import { serve } from "../http/serve.ts";
+import { openOrRefuse } from "../http/serve.ts";
 import { checkRequirement, describePrincipal, type Principal } from "../state/principal.ts";
 import type { Runtime } from "../state/runtime.ts";
+import { announceAccess, lookAhead } from "./look-ahead.ts";
 
 export type { Role } from "../base/access.ts";
 
@@ -34,19 +39,23 @@ export interface KeywardOptions {
   stream?: boolean;
 }
 
-const requirements = new WeakMap<object, Requirement>();
-const admitted = new WeakMap<Context, Principal>();
+type Middleware = MiddlewareHandler<KeywardEnv>;
+/** Ends a request with a refusal, by answering it or by throwing. */
+type Refuse = (c: Context, response: Response) => Response | undefined;
 
-/** What the route's own middleware will ask for, so that a call it would refuse spends none of the key's quota. */
-function requirementAhead(c: Context): Requirement {
-  let ahead: Requirement = {};
-  for (const { handler } of matchedRoutes(c).slice(c.req.routeIndex + 1)) {
-    // A function with no `next` parameter ends the chain; routes after it never run.
-    if (handler.length < 2) break;
-    ahead = bothOf(ahead, requirements.get(handler) ?? {});
-  }
-  return ahead;
+/** A request that keyward() let through. */
+interface Admission {
+  exchange: Exchange;
+  principal: Principal;
+  /** The later middleware whose options the decision took into account. */
+  foreseen: Set<object>;
+  /** Later middleware refused it. */
+  refused?: boolean;
 }
+
+const admissions = new WeakMap<Context, Admission>();
+/** Makes each of our middleware again, with another way to refuse. */
+const factories = new WeakMap<object, (refuse: Refuse) => Middleware>();
 
 function backgroundOf(c: Context): Runtime["context"] {
   try {
@@ -57,6 +66,74 @@ function backgroundOf(c: Context): Runtime["context"] {
   }
 }
 
+function replaceResponse(c: Context, response: Response): void {
+  // Hono would otherwise copy the earlier response's headers over ours.
+  c.res = undefined;
+  c.res = response;
+}
+
+/** Keeps the headers that earlier middleware, such as cors(), has set. */
+function answer(c: Context, response: Response): Response {
+  const ours = new Set(response.headers.keys());
+  for (const [name, value] of c.res.headers)
+    if (!ours.has(name) || name === "vary") response.headers.append(name, value);
+  replaceResponse(c, response);
+  return response;
+}
+
+/** A wrapper may drop this response or return another, so it is left unfinished for keyward() to settle. */
+function answerUnlessReplaced(c: Context, response: Response): Response {
+  answer(c, response);
+  const admission = admissions.get(c);
+  if (admission) {
+    admission.refused = true;
+    c.finalized = false;
+  }
+  return response;
+}
+
+function throwRefusal(_: Context, res: Response): never {
+  throw new HTTPException(res.status as ContentfulStatusCode, { res });
+}
+
+function define(factory: (refuse: Refuse) => Middleware, refuse: Refuse): Middleware {
+  const middleware = factory(refuse);
+  factories.set(middleware, factory);
+  return middleware;
+}
+
+function guarding({ rateLimit: limit, stream }: KeywardOptions, refuse: Refuse): Middleware {
+  return async function keywardGuard(c, next) {
+    const earlier = admissions.get(c);
+    if (earlier) {
+      // A second decision would count the request twice and replay an ephemeral key.
+      const { decision, client, path } = earlier.exchange;
+      const isSettled = !limit || earlier.foreseen.has(keywardGuard);
+      const refused = !isSettled && decision && (await chargeAnotherLimit(decision, { client, path }, limit));
+      return refused ? void refuse(c, problemReply(refused)) : next();
+    }
+
+    const exchange = openOrRefuse(c.req.raw, c.env as Env, backgroundOf(c));
+    if (exchange instanceof Response) return void refuse(c, exchange);
+    const { access, foreseen } = lookAhead(c, { limit, stream });
+    const stopped = await checkpoint(exchange, access);
+    const principal = exchange.decision?.principal;
+    if (stopped || !principal) {
+      const response = finishReply(exchange, stopped ?? problemReply(refusal("missing_key")));
+      // A preflight's answer and a redirect are not refusals.
+      return void (response.status < 400 ? answer : refuse)(c, response);
+    }
+
+    const admission: Admission = { exchange, principal, foreseen };
+    admissions.set(c, admission);
+    // A copy, since the principal is cached and a handler could change it.
+    c.set("principal", structuredClone({ ...describePrincipal(principal), meta: principal.meta }));
+    await next();
+    // With no response at all, Hono reports the handler that forgot to return one. One from fetch() is immutable.
+    if (c.finalized || admission.refused) replaceResponse(c, finishReply(exchange, new Response(c.res.body, c.res)));
+  };
+}
+
 /**
  * Puts each request through Keyward's decision. The Worker needs Keyward's bindings and settings.
  *
@@ -65,37 +142,25 @@ function backgroundOf(c: Context): Runtime["context"] {
  * app.use(keyward());
  * app.get("/me", (c) => c.json(c.get("principal")));
  */
-export function keyward({ rateLimit: limit, stream }: KeywardOptions = {}): MiddlewareHandler<KeywardEnv> {
-  return async function keywardGuard(c, next) {
-    // A second pass would count the request twice and replay an ephemeral key.
-    if (admitted.has(c)) return next();
-    const response = await serve(c.req.raw, c.env as Env, backgroundOf(c), async (exchange) => {
-      const stopped = await checkpoint(exchange, { ...requirementAhead(c), limit, stream });
-      const principal = exchange.decision?.principal;
-      if (stopped || !principal) return stopped ?? problemReply(refusal("missing_key"));
-      admitted.set(c, principal);
-      // A copy, since the principal is cached and a handler could change it.
-      c.set("principal", structuredClone({ ...describePrincipal(principal), meta: principal.meta }));
-      await next();
-      // A response from fetch() has immutable headers.
-      return new Response(c.res.body, c.res);
-    });
-    // Hono would otherwise copy the earlier response's headers over ours.
-    c.res = undefined;
-    c.res = response;
-  };
+export function keyward(options: KeywardOptions = {}): Middleware {
+  const middleware = define((refuse) => guarding(options, refuse), answer);
+  return announceAccess(middleware, { limit: options.rateLimit, stream: options.stream });
 }
 
 const NOT_GUARDED = refusal("misconfigured", "requireRole() and requireScopes() must come after keyward().");
 
-function requiring(requirement: Requirement): MiddlewareHandler<KeywardEnv> {
-  const middleware: MiddlewareHandler<KeywardEnv> = async (c, next) => {
-    const principal = admitted.get(c);
-    const refused = principal ? checkRequirement(principal, requirement) : NOT_GUARDED;
-    return refused ? problemReply(refused) : next();
+function requiring(requirement: Requirement): Middleware {
+  const lackOf = (c: Context): Refusal | undefined => {
+    const principal = admissions.get(c)?.principal;
+    return principal ? checkRequirement(principal, requirement) : NOT_GUARDED;
   };
-  requirements.set(middleware, requirement);
-  return middleware;
+  const factory =
+    (refuse: Refuse): Middleware =>
+    async (c, next) => {
+      const refused = lackOf(c);
+      return refused ? refuse(c, problemReply(refused)) : next();
+    };
+  return announceAccess(define(factory, answerUnlessReplaced), requirement);
 }
 
 /**
@@ -104,7 +169,7 @@ function requiring(requirement: Requirement): MiddlewareHandler<KeywardEnv> {
  * @example
  * app.post("/orders", requireRole("Curator"), createOrder);
  */
-export function requireRole(lowest: Role): MiddlewareHandler<KeywardEnv> {
+export function requireRole(lowest: Role): Middleware {
   const role = findRole(String(lowest));
   if (!role) throw new TypeError(`requireRole() takes one of ${ROLES.join(", ")}.`);
   return requiring({ role });
@@ -116,8 +181,22 @@ export function requireRole(lowest: Role): MiddlewareHandler<KeywardEnv> {
  * @example
  * app.put("/orders/:id", requireScopes("orders.read", "orders.write"), updateOrder);
  */
-export function requireScopes(...names: (string | readonly string[])[]): MiddlewareHandler<KeywardEnv> {
+export function requireScopes(...names: (string | readonly string[])[]): Middleware {
   const scopes = names.flat();
   if (scopes.length === 0) throw new TypeError("requireScopes() takes at least one scope.");
   return requiring({ scopes });
+}
+
+/**
+ * The same middleware, but it throws its refusals as HTTPException, as Hono's own do.
+ * That is what makes `some()` try the next one, and it brings refusals to `app.onError`.
+ *
+ * @example
+ * app.use(some(throwing(keyward()), bearerAuth({ token })));
+ */
+export function throwing(middleware: Middleware): Middleware {
+  const factory = factories.get(middleware);
+  if (!factory) throw new TypeError("throwing() takes keyward(), requireRole() or requireScopes().");
+  // Not announced to the look-ahead, whose refusal would be answered and not thrown.
+  return factory(throwRefusal);
 }
