@@ -39,7 +39,7 @@ function build(name: string): string {
 }
 
 /** The same Worker on the same storage, in a fresh isolate that counts its storage calls. */
-function countingTwin(name: string, original: V4WorkerOptions, script: string): V4WorkerOptions {
+export function countingTwin(name: string, original: V4WorkerOptions, script: string): V4WorkerOptions {
   const modules = [
     { type: "ESModule", path: "/counting.js", contents: build("counting") },
     { type: "ESModule", path: "/subject.js", contents: script },

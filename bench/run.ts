@@ -5,6 +5,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { parseArgs } from "node:util";
 import type { Miniflare } from "miniflare";
 import { liveHeapMb } from "../scripts/inspector.ts";
+import { median, rounded } from "./figures.ts";
 import { CONNECTIONS, load, type Sample } from "./load.ts";
 import { ask, importKeys, prepareLarge, prepareWorkloads, startRig, trafficFor, type Workload } from "./rig.ts";
 
@@ -30,14 +31,8 @@ const LEAD_IN_SECONDS = 0.5;
 const COUNTING_SECONDS = 6;
 const FLUSH_WAIT_MS = 5500;
 
-const rounded = (value: number): number => (value < 1000 ? Number(value.toPrecision(3)) : Math.round(value));
 const mapValues = <From, To>(record: Record<string, From>, change: (value: From, name: string) => To) =>
   Object.fromEntries(Object.entries(record).map(([name, value]) => [name, change(value, name)]));
-
-function median(values: number[]): number {
-  const sorted = values.toSorted((a, b) => a - b);
-  return ((sorted[(sorted.length - 1) >> 1] ?? 0) + (sorted[sorted.length >> 1] ?? 0)) / 2;
-}
 
 /** Repeatable. In a fixed order, one workload's after-effects (evictions, flushes) would always fall on the same other. */
 function shuffled(entries: [string, Workload][], round: number): [string, Workload][] {

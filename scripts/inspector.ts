@@ -34,3 +34,21 @@ export function liveHeapMb(miniflare: Miniflare, name: string): Promise<number> 
     return Number((await send("Runtime.getHeapUsage")).usedSize) / 2 ** 20;
   });
 }
+
+interface SampledNode {
+  selfSize: number;
+  children: SampledNode[];
+}
+
+/** The bytes that an isolate allocates during `work`, garbage included. An estimate, from V8's sampling. */
+export function allocatedBytes(miniflare: Miniflare, name: string, work: () => Promise<unknown>): Promise<number> {
+  const sizeOf = ({ selfSize, children }: SampledNode): number =>
+    children.reduce((sum, child) => sum + sizeOf(child), selfSize);
+  return inspect(miniflare, name, async (send) => {
+    const collected = { includeObjectsCollectedByMajorGC: true, includeObjectsCollectedByMinorGC: true };
+    await send("HeapProfiler.startSampling", { samplingInterval: 16_384, ...collected });
+    await work();
+    const { profile } = await send("HeapProfiler.stopSampling");
+    return sizeOf((profile as { head: SampledNode }).head);
+  });
+}

@@ -11,12 +11,12 @@ const COMPATIBILITY_DATE = /^compatibility_date = "(.*)"/m.exec(readFileSync(joi
 /** The examples import the package by name. */
 const PACKAGE_NAMES = ["--alias", "keyward:./src/index.ts", "--alias", "keyward/hono:./src/middleware/index.ts"];
 
-/** The script that `wrangler deploy` would upload: Keyward's, or that of another entry file. */
-export function bundle(entry = "src/index.ts"): string {
+/** The script that `wrangler deploy` would upload: Keyward's, or that of another entry file or checkout. */
+export function bundle(entry = "src/index.ts", checkout: string = ROOT): string {
   const folder = mkdtempSync(join(tmpdir(), "keyward-bundle-"));
   try {
     const wrangler = [
-      "node_modules/wrangler/bin/wrangler.js",
+      join(ROOT, "node_modules/wrangler/bin/wrangler.js"),
       "deploy",
       entry,
       "--dry-run",
@@ -24,7 +24,10 @@ export function bundle(entry = "src/index.ts"): string {
       folder,
       ...PACKAGE_NAMES,
     ];
-    execFileSync(process.execPath, wrangler, { cwd: ROOT, env: { ...process.env, WRANGLER_SEND_METRICS: "false" } });
+    execFileSync(process.execPath, wrangler, {
+      cwd: checkout,
+      env: { ...process.env, WRANGLER_SEND_METRICS: "false" },
+    });
     return readFileSync(join(folder, entry.replace(/^.*\/|\.\w+$/g, "").concat(".js")), "utf8");
   } finally {
     rmSync(folder, { recursive: true });

@@ -20,7 +20,8 @@ function countedDatabase(database: D1Database): object {
     bind: (...values: unknown[]) => statement(real.bind(...values)),
     run: () => measured(real.run()),
     all: () => measured(real.all()),
-    raw: () => measured(real.raw()),
+    // Only selects come this way. Raw rows carry no counts, so the query runs once more for those.
+    raw: () => measured(real.all()).then(() => real.raw()),
   });
   return {
     prepare: (sql: string) => statement(database.prepare(sql)),
