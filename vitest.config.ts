@@ -18,7 +18,7 @@ const inNode = (name: string) => ({
   test: {
     name,
     include: [`test/${name}/**/*.test.ts`],
-    globalSetup: "test/system/support/bundle.ts",
+    globalSetup: name === "compatibility" ? "test/compatibility/support/releases.ts" : "test/system/support/bundle.ts",
     env: { WRANGLER_LOG: "log" },
     ...patience,
   },
@@ -38,7 +38,7 @@ export default defineConfig({
         ],
         test: { name: "worker", include: ["test/worker/**/*.test.ts"], ...patience },
       },
-      ...["system", "browser", "proxies", "package"].map(inNode),
+      ...["system", "browser", "proxies", "package", "compatibility"].map(inNode),
     ],
   },
 });

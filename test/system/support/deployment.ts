@@ -45,7 +45,7 @@ export function clientAt(origin) {
  */
 export async function deploy(
   settings = {},
-  { isolates = [{}], workers = [], storage, options = {}, shared = {} } = {},
+  { isolates = [{}], workers = [], storage, options = {}, shared = {}, script = inject("keywardScript") } = {},
 ) {
   const common = { ENVIRONMENT: "development", LOCALHOST_BYPASS: "false", ...SECRETS, ...ROOMY_LIMITS, ...settings };
   const names = isolates.map((_, index) => (index === 0 ? "keyward" : `keyward-${index}`));
@@ -53,12 +53,7 @@ export async function deploy(
   const miniflare = await launch(
     [
       ...names.map((name, index) =>
-        keywardWorker(
-          name,
-          inject("keywardScript"),
-          { ...common, ...isolates[index] },
-          { home: "keyward", ...options },
-        ),
+        keywardWorker(name, script, { ...common, ...isolates[index] }, { home: "keyward", ...options }),
       ),
       ...workers,
     ],
