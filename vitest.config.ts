@@ -1,6 +1,6 @@
 import { cloudflareTest } from "@cloudflare/vitest-pool-workers";
 import { defineConfig } from "vitest/config";
-import { SETTING_NAMES } from "./src/config.ts";
+import { SETTING_NAMES } from "./src/base/settings.ts";
 import { SECRETS } from "./test/secrets.ts";
 
 process.env.WRANGLER_SEND_METRICS = "false";

@@ -7,16 +7,16 @@ import { join, resolve } from "node:path";
 type Break = [step: string, file: string, find: string, replacement: string, tests: string];
 
 const DECIDE = "src/guard/decide.ts";
-const METERS = "src/guard/meters.ts";
+const METERS = "src/guard/request-limits.ts";
 
 const BREAKS: Break[] = [
   ["1. HTTPS", DECIDE, "if (!attempt.secure &&", "if (false &&", "decision"],
   ["2. IP filter", DECIDE, "if (!attempt.overServiceBinding &&", "if (false &&", "ip-rules"],
-  ["3. Ban", "src/limits/limiter.ts", "const barred = ban &&", "const barred = false &&", "limits"],
-  ["4. Preflight", "src/guard/attempt.ts", 'method === "OPTIONS" &&', "false &&", "decision"],
+  ["3. Ban", "src/domain/limits/limiter.ts", "const barred = ban &&", "const barred = false &&", "limits"],
+  ["4. Preflight", "src/guard/auth-request.ts", 'method === "OPTIONS" &&', "false &&", "decision"],
   ["5. Address's limit", METERS, "isServer ? undefined : this.#window", "undefined", "limits"],
-  ["6. Credential: the hash", "src/keys/authenticate.ts", "sameDigest(secret.hash, hash)", "true", "keys"],
-  ["6. Credential: its status", "src/keys/authenticate.ts", 'if (status !== "active")', "if (false)", "keys"],
+  ["6. Credential: the hash", "src/domain/keys/authenticate.ts", "sameDigest(secret.hash, hash)", "true", "keys"],
+  ["6. Credential: its status", "src/domain/keys/authenticate.ts", 'if (status !== "active")', "if (false)", "keys"],
   ["7. Key's addresses", DECIDE, "if (allowedRanges.length > 0 &&", "if (false &&", "decision"],
   [
     "8. Role",
@@ -34,7 +34,7 @@ const BREAKS: Break[] = [
   ],
   ["9. Key's limit", METERS, "window: toWindow(limit), quota:", "quota:", "limits"],
   ["9. Key's quota", METERS, "quota: quota ?? undefined", "quota: undefined", "limits"],
-  ["The writer's wait", "src/state/commit.ts", "if (leaseMs > 0)", "if (false)", "leases"],
+  ["The writer's wait", "src/storage/db/commit.ts", "if (leaseMs > 0)", "if (false)", "leases"],
 ];
 
 const copy = mkdtempSync(join(tmpdir(), "keyward-mutations-"));

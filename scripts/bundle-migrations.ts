@@ -11,4 +11,4 @@ const migrations = readdirSync("migrations")
       .map((statement) => statement.trim()),
   }));
 
-writeFileSync("src/db/bundled-migrations.json", `${JSON.stringify(migrations, null, 2)}\n`);
+writeFileSync("src/storage/db/bundled-migrations.json", `${JSON.stringify(migrations, null, 2)}\n`);

@@ -9,7 +9,7 @@ const ROOT = join(import.meta.dirname, "..");
 const COMPATIBILITY_DATE = /^compatibility_date = "(.*)"/m.exec(readFileSync(join(ROOT, "wrangler.toml"), "utf8"))?.[1];
 
 /** The examples import the package by name. */
-const PACKAGE_NAMES = ["--alias", "keyward:./src/index.ts", "--alias", "keyward/hono:./src/middleware/index.ts"];
+const PACKAGE_NAMES = ["--alias", "keyward:./src/index.ts", "--alias", "keyward/hono:./src/http/middleware/index.ts"];
 
 /** The script that `wrangler deploy` would upload: Keyward's, or that of another entry file or checkout. */
 export function bundle(entry = "src/index.ts", checkout: string = ROOT): string {

@@ -1,14 +1,14 @@
 import { route } from "./app.ts";
-import { applyRetention } from "./audit/retention.ts";
-import type { Env } from "./env.ts";
-import { serve } from "./http/serve.ts";
-import { createRuntime, type Runtime } from "./state/runtime.ts";
+import type { Env } from "./base/env.ts";
+import { applyRetention } from "./domain/audit/retention.ts";
+import { serve } from "./http/pipeline/serve.ts";
+import { createRuntime, type Runtime } from "./storage/runtime.ts";
 
-export type { VerifyResult } from "./api/verify.ts";
-export { Verifier, type VerifyRequest } from "./api/verify-rpc.ts";
-export type { Env } from "./env.ts";
-export { EventFeed } from "./feed/event-feed.ts";
-export { Limiter } from "./limits/limiter.ts";
+export type { Env } from "./base/env.ts";
+export { Limiter } from "./domain/limits/limiter.ts";
+export type { VerifyResult } from "./http/api/verify.ts";
+export { Verifier, type VerifyRequest } from "./http/api/verify-rpc.ts";
+export { EventFeed } from "./http/feed/event-feed.ts";
 
 export default {
   fetch(request: Request, env: Env, context: Runtime["context"]): Promise<Response> {

@@ -1,8 +1,8 @@
 import type { BuiltInLimit, BuiltInScope, RateLimit, Requirement } from "../base/access.ts";
-import { type Refusal, refusal } from "../errors.ts";
-import type { PolicyRule } from "../policy/document.ts";
-import { evaluatePolicy, policyOf } from "../policy/evaluate.ts";
-import type { Rules } from "../state/snapshot.ts";
+import { type Refusal, refusal } from "../base/errors.ts";
+import type { PolicyRule } from "../domain/policy/document.ts";
+import { evaluatePolicy, policyOf } from "../domain/policy/evaluate.ts";
+import type { Rules } from "../storage/cache/snapshot.ts";
 
 export type NamedLimit = RateLimit & { name: string };
 

@@ -1,15 +1,15 @@
 import type { BuiltInLimit } from "../base/access.ts";
+import { type Refusal, refusal } from "../base/errors.ts";
 import { inRanges } from "../base/ip.ts";
-import { type Refusal, refusal } from "../errors.ts";
-import { passesFilter } from "../network/filter.ts";
-import { checkRequirement, type Principal } from "../state/principal.ts";
-import { Reader } from "../state/reader.ts";
-import { type Runtime, refusalFor } from "../state/runtime.ts";
+import { checkRequirement, type Principal } from "../base/principal.ts";
+import { passesFilter } from "../domain/network/filter.ts";
+import { Reader } from "../storage/cache/reader.ts";
+import { type Runtime, refusalFor } from "../storage/runtime.ts";
 import type { Access, AccessRule } from "./access.ts";
-import { type Attempt, isKeyless } from "./attempt.ts";
+import { type Attempt, isKeyless } from "./auth-request.ts";
 import { expectedLookup, identify, NO_CREDENTIAL } from "./identify.ts";
-import { Meters, type RateStatus, recalledBan } from "./meters.ts";
 import { recordDecision } from "./record.ts";
+import { Meters, type RateStatus, recalledBan } from "./request-limits.ts";
 
 export interface Decision {
   /** Absent means admitted. */

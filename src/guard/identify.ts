@@ -1,16 +1,16 @@
 import { sha256Hex } from "../base/crypto.ts";
+import { invalidField, refusal } from "../base/errors.ts";
 import { INPUT_LIMITS } from "../base/input-limits.ts";
-import { recogniseEphemeralKey } from "../ephemeral/grants.ts";
-import { identifySession } from "../ephemeral/sessions.ts";
-import { hasTokenShape } from "../ephemeral/token.ts";
-import { invalidField, refusal } from "../errors.ts";
-import { identifyJwt, looksLikeJwt } from "../identity/jwt.ts";
-import { expectedKeyLookup, identifyKey, identifyRoot, NO_MATCH } from "../keys/authenticate.ts";
-import { parseKey } from "../keys/format.ts";
-import type { Identity } from "../state/principal.ts";
-import type { Lookup, Reader } from "../state/reader.ts";
-import type { Runtime } from "../state/runtime.ts";
-import type { Credentials } from "./attempt.ts";
+import type { Identity } from "../base/principal.ts";
+import { recogniseEphemeralKey } from "../domain/ephemeral/grants.ts";
+import { hasTokenShape } from "../domain/ephemeral/token.ts";
+import { identifyJwt, looksLikeJwt } from "../domain/identity/jwt.ts";
+import { expectedKeyLookup, identifyKey, identifyRoot, NO_MATCH } from "../domain/keys/authenticate.ts";
+import { parseKey } from "../domain/keys/format.ts";
+import { identifySession } from "../domain/sessions/console-sessions.ts";
+import type { Lookup, Reader } from "../storage/cache/reader.ts";
+import type { Runtime } from "../storage/runtime.ts";
+import type { Credentials } from "./auth-request.ts";
 
 /** An identity, or for an ephemeral key the step that spends it and so finds the identity. */
 export type Claim =

@@ -1,9 +1,9 @@
-import { OTHER, tallyIncident, tallyUse } from "../audit/tally.ts";
+import type { ProblemCode, Refusal } from "../base/errors.ts";
 import { log } from "../base/log.ts";
-import type { ProblemCode, Refusal } from "../errors.ts";
-import { OWN_SOURCE } from "../limits/strikes.ts";
-import type { Runtime } from "../state/runtime.ts";
-import type { Attempt } from "./attempt.ts";
+import { OTHER, tallyIncident, tallyUse } from "../domain/audit/counters.ts";
+import { OWN_SOURCE } from "../domain/limits/strikes.ts";
+import type { Runtime } from "../storage/runtime.ts";
+import type { Attempt } from "./auth-request.ts";
 
 const INCIDENTS: Partial<Record<ProblemCode, Parameters<typeof tallyIncident>[1]>> = {
   invalid_key: "failures",

@@ -1,7 +1,7 @@
 import type { z } from "zod";
 import { findRole, type Quota, type RateLimit, ROLES, type Role } from "../base/access.ts";
 import { quoted, scopesField, textField } from "../base/fields.ts";
-import { keyFields } from "../keys/input.ts";
+import { keyFields } from "../domain/keys/input.ts";
 import { BadValue } from "./problems.ts";
 import { type DateOrder, readTime } from "./times.ts";
 

@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import { describe, expect, it } from "vitest";
-import { MIGRATIONS } from "../../src/db/migrate.ts";
-import { generateKey } from "../../src/keys/format.ts";
+import { generateKey } from "../../src/domain/keys/format.ts";
+import { MIGRATIONS } from "../../src/storage/db/migrate.ts";
 import { MASTER_KEY, SECRETS } from "../secrets.ts";
 import { times } from "../support.ts";
 import { queryD1, startKeyward } from "./support/keyward.ts";

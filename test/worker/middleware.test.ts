@@ -3,7 +3,7 @@ import { bearerAuth } from "hono/bearer-auth";
 import { every, except, some } from "hono/combine";
 import { cors } from "hono/cors";
 import { describe, expect, it } from "vitest";
-import { keyward, requireRole, requireScopes, throwing } from "../../src/middleware/index.ts";
+import { keyward, requireRole, requireScopes, throwing } from "../../src/http/middleware/index.ts";
 import { MASTER_KEY } from "../secrets.ts";
 import { clientOver, outcomes, requestInit, times } from "../support.ts";
 import { ORIGIN, startKeyward } from "./support/keyward.ts";

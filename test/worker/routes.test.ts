@@ -1,7 +1,7 @@
 import { describe, expect, it } from "vitest";
 import { app } from "../../src/app.ts";
 import { BUILT_IN_SCOPES } from "../../src/base/access.ts";
-import { statedAccess } from "../../src/http/checkpoint.ts";
+import { statedAccess } from "../../src/http/pipeline/authorize.ts";
 import { startKeyward } from "./support/keyward.ts";
 
 const name = ({ method, path }) => `${method} ${path}`;

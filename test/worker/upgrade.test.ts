@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import { describe, expect, it } from "vitest";
 import { version } from "../../package.json";
-import { MIGRATIONS, migrate } from "../../src/db/migrate.ts";
+import { MIGRATIONS, migrate } from "../../src/storage/db/migrate.ts";
 import { MASTER_KEY } from "../secrets.ts";
 import { outcomes, times } from "../support.ts";
 import { advanceClock, queryD1, startKeyward, tableNames } from "./support/keyward.ts";

@@ -1,0 +1,104 @@
+import { outranks, type Quota, type RateLimit, type Requirement, type Role } from "./access.ts";
+import type { Client } from "./client.ts";
+import { type Refusal, refusal } from "./errors.ts";
+import type { Range } from "./ip.ts";
+import { memoize } from "./memoize.ts";
+
+export const OWNER_PROFILE_ID = "owner";
+
+/**
+ * The credential behind a principal, with no secret in it. Ephemeral keys, console sessions and
+ * live feeds store this, and end when it does.
+ */
+export type Origin =
+  | { kind: "key"; hash: string }
+  | { kind: "bootstrap"; digest: string }
+  | { kind: "jwt"; subject: string; expiresAt: number }
+  | { kind: "localhost" };
+
+/** What confines a key besides its role and scopes. */
+export interface Bounds {
+  expiresAt: number | null;
+  allowedRanges: readonly Range[];
+  rateLimit: RateLimit | null;
+  quota: Quota | null;
+}
+
+export const UNBOUNDED: Bounds = { expiresAt: null, allowedRanges: [], rateLimit: null, quota: null };
+
+export interface Principal {
+  /** Null for a JWT. */
+  keyId: string | null;
+  name: string;
+  role: Role;
+  scopes: readonly string[];
+  ownerId: string;
+  organizationId: string | null;
+  meta: Record<string, unknown> | null;
+  bounds: Bounds;
+  origin: Origin;
+  /** Of the key's or the profile's row, as it was read. */
+  revision: number;
+  /** The secret was chosen outside Keyward, so it may be weak: an imported key or the bootstrap key. */
+  guessable?: boolean;
+  /** Presented as an ephemeral key. */
+  ephemeral?: true;
+  /** Presented as a console session. */
+  sessionHash?: string;
+}
+
+/** Who makes a change, and from where. */
+export interface Caller {
+  principal: Principal;
+  client: Client;
+}
+
+/**
+ * The outcome of looking at a credential. `miss` means that something presented matched nothing.
+ * It is also a `strike` where the sender cannot have meant it for anyone but Keyward.
+ */
+export type Identity = { miss?: boolean } & (
+  | { principal: Principal; refusal?: undefined }
+  | { principal?: undefined; refusal: Refusal; strike?: boolean; keyId?: string; guessable?: boolean }
+);
+
+export function actorId({ keyId, ownerId }: Principal): string {
+  return keyId ?? `profile:${ownerId}`;
+}
+
+/** True of the credentials that come from the settings rather than from a row. */
+export function isRoot({ origin }: Principal): boolean {
+  return origin.kind === "bootstrap" || origin.kind === "localhost";
+}
+
+const setOf = memoize((scopes: readonly string[]) => new Set(scopes));
+
+export function holdsScope(principal: Principal, scope: string): boolean {
+  return isRoot(principal) || setOf(principal.scopes).has(scope);
+}
+
+const MOST_SCOPES_NAMED = 200;
+
+export function describeLack(
+  principal: Principal,
+  role: Role | undefined,
+  missingScopes: string[],
+): string | undefined {
+  const lacking: string[] = [];
+  if (role && outranks(role, principal.role)) lacking.push(`the ${role} role`);
+  const named = missingScopes.slice(0, MOST_SCOPES_NAMED).join(", ");
+  if (named) lacking.push(`the scope${missingScopes.length > 1 ? "s" : ""} ${named}`);
+  return lacking.length > 0 ? lacking.join(" and ") : undefined;
+}
+
+/** A refusal that names what the principal lacks, or undefined if it lacks nothing. */
+export function checkRequirement(principal: Principal, { role, scopes }: Requirement): Refusal | undefined {
+  if (!role && !scopes) return undefined;
+  const lack = describeLack(principal, role, scopes?.filter((scope) => !holdsScope(principal, scope)) ?? []);
+  return lack === undefined ? undefined : refusal("forbidden", `This needs ${lack}.`);
+}
+
+/** What `/keyward/whoami`, verify and the middleware show of a principal. */
+export function describePrincipal({ keyId, role, scopes, ownerId, organizationId }: Principal) {
+  return { keyId, role, scopes, ownerId, organizationId };
+}

@@ -1,0 +1,91 @@
+import { z } from "zod";
+import { sha256Hex } from "../../base/crypto.ts";
+import { fail, refusal } from "../../base/errors.ts";
+import type { Caller, Identity, Origin } from "../../base/principal.ts";
+import { MINUTE, SECOND, toIso } from "../../base/time.ts";
+import { Reader } from "../../storage/cache/reader.ts";
+import { commit } from "../../storage/db/commit.ts";
+import { call, logFailure, RETRY_AFTER_FAULT_SECONDS, type Runtime } from "../../storage/runtime.ts";
+import { identifyOrigin } from "../keys/credential-ref.ts";
+import { askLimiter } from "../limits/stub.ts";
+import { hasTokenShape, signToken, verifiedExpiry } from "./token.ts";
+
+export const ephemeralKeyRecord = z
+  .object({ ephemeralMasterKey: z.string(), expiresAt: z.string(), expiresInSeconds: z.int() })
+  .meta({ id: "EphemeralKey" });
+export type EphemeralKeyRecord = z.output<typeof ephemeralKeyRecord>;
+
+interface Grant {
+  minter: Origin;
+  expiresAt: number;
+}
+
+const LIFETIME_SECONDS = 300;
+/** The spend is remembered well past the token's end, so that no difference between clocks reopens it. */
+const SPEND_MARGIN_MS = 10 * MINUTE;
+/** KV caches a miss like a value; this is the shortest time it allows. */
+const KV_CACHE_SECONDS = 30;
+
+const ALREADY_USED: Identity = { refusal: refusal("revoked_key", "This ephemeral key has been used.") };
+
+function grantName(digest: string): string {
+  return `ephemeral:master:${digest}`;
+}
+
+/** Needs both D1's generated seed and the salt: an old system may share the salt, and a backup holds the seed. */
+async function signingKey(reader: Reader): Promise<string> {
+  return (await reader.snapshot()).seed + reader.runtime.settings.salt;
+}
+
+export async function mintEphemeralKey(runtime: Runtime, caller: Caller): Promise<EphemeralKeyRecord> {
+  if (caller.principal.ephemeral) fail("forbidden", "An ephemeral key cannot mint another.");
+  const grant: Grant = { minter: caller.principal.origin, expiresAt: Date.now() + LIFETIME_SECONDS * SECOND };
+  const token = await signToken(await signingKey(new Reader(runtime)), grant.expiresAt);
+  const name = grantName(await sha256Hex(token));
+  // If the commit then fails, nobody learns the token and the grant expires unused.
+  await call(
+    runtime,
+    "KV",
+    runtime.env.KEYWARD_KV.put(name, JSON.stringify(grant), { expirationTtl: LIFETIME_SECONDS }),
+  );
+  const expiresAt = toIso(grant.expiresAt);
+  await commit(runtime, caller, {
+    writes: [],
+    audit: { action: "ephemeral_key.create", target: null, details: { expiresAt } },
+  });
+  return { ephemeralMasterKey: token, expiresAt, expiresInSeconds: LIFETIME_SECONDS };
+}
+
+async function redeem(reader: Reader, token: string, expiresAt: number): Promise<Identity> {
+  if (Date.now() >= expiresAt) return { refusal: refusal("expired_key") };
+  const { runtime } = reader;
+  const kv = runtime.env.KEYWARD_KV;
+  const digest = await sha256Hex(token);
+  const grant = await call(
+    runtime,
+    "KV",
+    kv.get<Grant>(grantName(digest), { type: "json", cacheTtl: KV_CACHE_SECONDS }),
+  );
+  if (!grant) {
+    if (await askLimiter(runtime, `ephemeral:${digest}`, (limiter) => limiter.isSpent())) return ALREADY_USED;
+    const detail = "This ephemeral key has not reached this location yet. It is unspent: try again.";
+    return { refusal: refusal("unavailable", detail, RETRY_AFTER_FAULT_SECONDS) };
+  }
+  const minter = await identifyOrigin(reader, grant.minter);
+  if (minter.refusal) return minter;
+  // KV has no atomic take, so the object decides the race.
+  if (!(await askLimiter(runtime, `ephemeral:${digest}`, (limiter) => limiter.spend(expiresAt + SPEND_MARGIN_MS)))) {
+    return ALREADY_USED;
+  }
+  await call(runtime, "KV", kv.delete(grantName(digest))).catch((error: unknown) => logFailure(runtime, error));
+  return { principal: { ...minter.principal, ephemeral: true } };
+}
+
+/** For a genuine token, the step that spends it, to be taken once the request has earned a look at its credential. */
+export async function recogniseEphemeralKey(
+  reader: Reader,
+  text: string,
+): Promise<(() => Promise<Identity>) | undefined> {
+  const expiresAt = hasTokenShape(text) ? await verifiedExpiry(await signingKey(reader), text) : undefined;
+  return expiresAt === undefined ? undefined : () => redeem(reader, text, expiresAt);
+}

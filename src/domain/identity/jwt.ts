@@ -1,0 +1,134 @@
+import { eq } from "drizzle-orm";
+import { createRemoteJWKSet, decodeJwt, decodeProtectedHeader, errors, type JWTVerifyGetKey, jwtVerify } from "jose";
+import { utf8 } from "../../base/crypto.ts";
+import { refusal } from "../../base/errors.ts";
+import { memoize } from "../../base/memoize.ts";
+import { type Identity, type Principal, UNBOUNDED } from "../../base/principal.ts";
+import type { JwtSettings } from "../../base/settings.ts";
+import { SECOND } from "../../base/time.ts";
+import { type Lookup, plan, type Reader } from "../../storage/cache/reader.ts";
+import { profiles, roles } from "../../storage/db/schema.ts";
+import { call, DependencyError, type Runtime } from "../../storage/runtime.ts";
+import { effectiveScopes } from "./scopes.ts";
+
+const CLOCK_SKEW_SECONDS = 60;
+const PUBLIC_KEY_ALGORITHMS = [
+  "RS256",
+  "RS384",
+  "RS512",
+  "PS256",
+  "PS384",
+  "PS512",
+  "ES256",
+  "ES384",
+  "ES512",
+  "EdDSA",
+  "Ed25519",
+];
+
+const remoteKeys = memoize((url: URL) => createRemoteJWKSet(url));
+
+export function looksLikeJwt(token: string): boolean {
+  if (!/^[\w-]+\.[\w-]+\.[\w-]*$/.test(token)) return false;
+  try {
+    return typeof decodeProtectedHeader(token).alg === "string";
+  } catch {
+    return false;
+  }
+}
+
+/** Unverified: it only tells our tokens from another system's. */
+export function namesIssuer(token: string, issuer: string): boolean {
+  try {
+    return decodeJwt(token).iss === issuer;
+  } catch {
+    return false;
+  }
+}
+
+/** Tells "the JWKS has no such key", which is the token's fault, from "the JWKS cannot be read", which is not. */
+function keyFrom(runtime: Runtime, url: URL): JWTVerifyGetKey {
+  return async (header, token) => {
+    try {
+      return await call(runtime, "JWKS", remoteKeys(url)(header, token));
+    } catch (error) {
+      const { cause } = error as DependencyError;
+      throw cause instanceof errors.JWKSNoMatchingKey || cause instanceof errors.JWKSMultipleMatchingKeys
+        ? cause
+        : error;
+    }
+  };
+}
+
+function refuseToken(error: unknown): Identity {
+  if (error instanceof DependencyError) throw error;
+  if (error instanceof errors.JWTExpired) return { refusal: refusal("expired_key", "The token has expired.") };
+  // Claims are checked after the signature, and a key that the JWKS lacks may be newer than our copy: neither is a guess.
+  if (error instanceof errors.JWTClaimValidationFailed) {
+    return { refusal: refusal("invalid_key", `The token's "${error.claim}" claim is missing or not accepted.`) };
+  }
+  return {
+    refusal: refusal("invalid_key", "The token is not valid."),
+    miss: true,
+    strike: !(error instanceof errors.JWKSNoMatchingKey),
+  };
+}
+
+function profileLookup({ db }: Runtime, subject: string): Lookup<Omit<Principal, "origin"> & { active: boolean }> {
+  return {
+    cacheKey: `subject:${subject}`,
+    plan: () =>
+      plan({
+        statement: db
+          .select({ profile: profiles, roleScopes: roles.scopes })
+          .from(profiles)
+          .leftJoin(roles, eq(roles.role, profiles.role))
+          .where(eq(profiles.externalId, subject)),
+        resolve([row], { rules }) {
+          if (!row) return undefined;
+          const { id, name, role, status, revision } = row.profile;
+          const stored = row.roleScopes ?? [];
+          const scopes = effectiveScopes(row.profile, {
+            Consumer: stored,
+            Curator: stored,
+            Administrator: rules.catalogue,
+          });
+          const unconfined = { keyId: null, organizationId: null, meta: null, bounds: UNBOUNDED };
+          return { ...unconfined, name, role, scopes, ownerId: id, revision, active: status === "active" };
+        },
+      }),
+  };
+}
+
+/** The profile that a verified token names, as it is now. */
+export async function identifySubject(reader: Reader, subject: string, expiresAt: number): Promise<Identity> {
+  if (Date.now() >= expiresAt) return { refusal: refusal("expired_key", "The token has expired.") };
+  const found = await reader.find(profileLookup(reader.runtime, subject));
+  if (!found) return { refusal: refusal("invalid_key", "No profile has the token's subject as its externalId.") };
+  const { active, ...principal } = found;
+  if (!active) return { refusal: refusal("inactive_owner", "The token's profile is inactive.") };
+  return { principal: { ...principal, origin: { kind: "jwt", subject, expiresAt } } };
+}
+
+export async function identifyJwt(
+  reader: Reader,
+  { keySource, issuer, audience }: JwtSettings,
+  token: string,
+): Promise<Identity> {
+  // Another issuer's token is not ours, so it is no strike. Its signature is never tried, so it reveals nothing.
+  if (!namesIssuer(token, issuer)) return { refusal: refusal("invalid_key", "The token is from another issuer.") };
+  let claims: { sub?: unknown; exp?: number };
+  try {
+    const options = { issuer, audience, requiredClaims: ["exp", "sub"], clockTolerance: CLOCK_SKEW_SECONDS };
+    const verified =
+      typeof keySource === "string"
+        ? await jwtVerify(token, utf8(keySource), { ...options, algorithms: ["HS256"] })
+        : await jwtVerify(token, keyFrom(reader.runtime, keySource), { ...options, algorithms: PUBLIC_KEY_ALGORITHMS });
+    claims = verified.payload;
+  } catch (error) {
+    return refuseToken(error);
+  }
+  if (typeof claims.sub !== "string")
+    return { refusal: refusal("invalid_key", `The token's "sub" claim is not text.`) };
+  return identifySubject(reader, claims.sub, ((claims.exp ?? 0) + CLOCK_SKEW_SECONDS) * SECOND);
+}

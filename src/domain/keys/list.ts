@@ -1,0 +1,95 @@
+import { and, eq, getTableColumns, gt, isNotNull, isNull, lte, or, type SQL, sql } from "drizzle-orm";
+import { z } from "zod";
+import { fail } from "../../base/errors.ts";
+import { idField, roleField, textField } from "../../base/fields.ts";
+import type { Caller, Principal } from "../../base/principal.ts";
+import type { Database } from "../../storage/db/client.ts";
+import { listPage, type Page, pageQuery } from "../../storage/db/paging.ts";
+import { apiKeys } from "../../storage/db/schema.ts";
+import { query, type Runtime } from "../../storage/runtime.ts";
+import { foldName, KEY_STATUSES, type KeyRecord, type KeyStatus, type NamedKeyRow, toKeyRecord } from "./record.ts";
+
+const SORT_COLUMNS = {
+  createdAt: { createdAt: apiKeys.createdAt },
+  name: { foldedName: apiKeys.foldedName },
+  expiresAt: { expiryOrder: apiKeys.expiryOrder },
+  lastUsedAt: { useOrder: apiKeys.useOrder },
+};
+
+type SortField = keyof typeof SORT_COLUMNS;
+
+const SORTS = (Object.keys(SORT_COLUMNS) as SortField[]).flatMap((field) => [field, `-${field}` as const]);
+
+export const keyQuery = pageQuery.extend({
+  search: textField(0, 256).optional().meta({ description: "Part of a name, or the start of a prefix." }),
+  status: z.enum(KEY_STATUSES).optional(),
+  role: roleField.optional(),
+  ownerId: idField.optional(),
+  organizationId: idField.optional(),
+  sort: z.enum(SORTS).default("-createdAt").meta({ description: "A leading `-` sorts downwards." }),
+});
+export type KeyQuery = z.output<typeof keyQuery>;
+
+/** A key in an organization manages only that organization's keys. */
+export function managedBy({ organizationId }: Principal): SQL | undefined {
+  return organizationId === null ? undefined : eq(apiKeys.organizationId, organizationId);
+}
+
+function selectKeys(db: Database) {
+  const owner = sql`select name from profiles where profiles.id = api_keys.owner_id`;
+  const organization = sql`select name from organizations where organizations.id = api_keys.organization_id`;
+  return db
+    .select({
+      ...getTableColumns(apiKeys),
+      ownerName: sql<string | null>`coalesce((${owner}), former_owner_name)`.as("owner_name"),
+      organizationName: sql<string | null>`(${organization})`.as("organization_name"),
+    })
+    .from(apiKeys)
+    .$dynamic();
+}
+
+/** `statusOf` in SQL. */
+function hasStatus(status: KeyStatus, now: number): SQL | undefined {
+  if (status === "revoked") return isNotNull(apiKeys.revokedAt);
+  if (status === "expired") return and(isNull(apiKeys.revokedAt), lte(apiKeys.expiresAt, now));
+  const unexpired = or(isNull(apiKeys.expiresAt), gt(apiKeys.expiresAt, now));
+  return and(isNull(apiKeys.revokedAt), unexpired, eq(apiKeys.enabled, status === "active"));
+}
+
+// instr(), since D1 allows a LIKE pattern 50 bytes, and % and _ are ordinary characters in a name.
+function matchesSearch(search: string): SQL | undefined {
+  return or(
+    sql`instr(${apiKeys.foldedName}, ${foldName(search)})`,
+    sql`instr(${apiKeys.prefix}, ${search}) = 1`,
+    eq(apiKeys.id, search),
+  );
+}
+
+export function listKeys(runtime: Runtime, { principal }: Caller, filter: KeyQuery): Promise<Page<KeyRecord>> {
+  const { search, status, role, ownerId, organizationId, sort } = filter;
+  return listPage(runtime, filter, {
+    table: apiKeys,
+    select: () => selectKeys(runtime.db),
+    where: and(
+      managedBy(principal),
+      search ? matchesSearch(search) : undefined,
+      status && hasStatus(status, Date.now()),
+      role && eq(apiKeys.role, role),
+      ownerId ? eq(apiKeys.ownerId, ownerId) : undefined,
+      organizationId ? eq(apiKeys.organizationId, organizationId) : undefined,
+    ),
+    needsSorting: !sort.endsWith("createdAt"),
+    orderBy: { ...SORT_COLUMNS[sort.replace("-", "") as SortField], seq: apiKeys.seq },
+    descending: sort.startsWith("-"),
+    toItem: toKeyRecord,
+  });
+}
+
+export async function requireKeyRow(runtime: Runtime, { principal }: Caller, id: string): Promise<NamedKeyRow> {
+  const [row] = await query(runtime, selectKeys(runtime.db).where(and(eq(apiKeys.id, id), managedBy(principal))));
+  return row ?? fail("not_found", "No key has this id.");
+}
+
+export async function getKey(runtime: Runtime, caller: Caller, id: string): Promise<KeyRecord> {
+  return toKeyRecord(await requireKeyRow(runtime, caller, id));
+}

@@ -1,0 +1,93 @@
+import { z } from "zod";
+import { QUOTA_PERIODS, ROLES } from "../../base/access.ts";
+import { knownRanges } from "../../base/ip.ts";
+import type { Bounds } from "../../base/principal.ts";
+import { toIso } from "../../base/time.ts";
+import type { apiKeys } from "../../storage/db/schema.ts";
+import type { Permissions } from "../identity/authority.ts";
+
+export type KeyRow = Omit<typeof apiKeys.$inferSelect, "seq" | "expiryOrder" | "useOrder">;
+
+export type NamedKeyRow = KeyRow & { ownerName: string | null; organizationName: string | null };
+
+export const KEY_STATUSES = ["active", "disabled", "expired", "revoked"] as const;
+export type KeyStatus = (typeof KEY_STATUSES)[number];
+
+export const keyRecord = z
+  .object({
+    id: z.string(),
+    name: z.string(),
+    description: z.string().nullable(),
+    prefix: z.string(),
+    role: z.enum(ROLES),
+    scopes: z.array(z.string()),
+    ownerId: z.string(),
+    ownerName: z.string().nullable(),
+    createdBy: z.string(),
+    organizationId: z.string().nullable(),
+    organizationName: z.string().nullable(),
+    meta: z.record(z.string(), z.unknown()).nullable(),
+    enabled: z.boolean(),
+    allowedIps: z.array(z.string()),
+    rateLimit: z.object({ limit: z.int(), windowSeconds: z.int() }).nullable(),
+    quota: z.object({ limit: z.int(), period: z.enum(QUOTA_PERIODS) }).nullable(),
+    expiresAt: z.string().nullable(),
+    lastUsedAt: z.string().nullable(),
+    revokedAt: z.string().nullable(),
+    createdAt: z.string(),
+    status: z.enum(KEY_STATUSES),
+  })
+  .meta({ id: "Key" });
+export type KeyRecord = z.output<typeof keyRecord>;
+
+export const issuedKey = keyRecord.extend({ key: z.string() }).meta({ id: "IssuedKey" });
+export type IssuedKey = z.output<typeof issuedKey>;
+
+export function statusOf(key: Pick<KeyRow, "revokedAt" | "expiresAt" | "enabled">, now: number): KeyStatus {
+  if (key.revokedAt !== null) return "revoked";
+  if (key.expiresAt !== null && key.expiresAt <= now) return "expired";
+  return key.enabled ? "active" : "disabled";
+}
+
+type BoundFields = Pick<KeyRow, "expiresAt" | "allowedIps" | "rateLimit" | "quota">;
+
+export function boundsOf({ expiresAt, allowedIps, rateLimit, quota }: BoundFields): Bounds {
+  return { expiresAt, allowedRanges: knownRanges(allowedIps), rateLimit, quota };
+}
+
+export function permissionsOf(
+  key: BoundFields & Pick<KeyRow, "role" | "scopes" | "ownerId" | "organizationId" | "enabled"> & { id?: string },
+): Permissions {
+  const { id: keyId, role, scopes, ownerId, organizationId, enabled: usable } = key;
+  return { keyId, role, scopes, ownerId, organizationId, usable, bounds: boundsOf(key) };
+}
+
+export function foldName(name: string): string {
+  return name.normalize("NFC").toLowerCase();
+}
+
+export function toKeyRecord(row: NamedKeyRow): KeyRecord {
+  return {
+    id: row.id,
+    name: row.name,
+    description: row.description,
+    prefix: row.prefix,
+    role: row.role,
+    scopes: row.scopes,
+    ownerId: row.ownerId,
+    ownerName: row.ownerName,
+    createdBy: row.createdBy,
+    organizationId: row.organizationId,
+    organizationName: row.organizationName,
+    meta: row.meta,
+    enabled: row.enabled,
+    allowedIps: row.allowedIps,
+    rateLimit: row.rateLimit,
+    quota: row.quota,
+    expiresAt: toIso(row.expiresAt),
+    lastUsedAt: toIso(row.lastUsedAt),
+    revokedAt: toIso(row.revokedAt),
+    createdAt: toIso(row.createdAt),
+    status: statusOf(row, Date.now()),
+  };
+}

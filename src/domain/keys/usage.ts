@@ -1,0 +1,64 @@
+import { and, eq, gte } from "drizzle-orm";
+import { z } from "zod";
+import { QUOTA_PERIODS } from "../../base/access.ts";
+import type { Caller } from "../../base/principal.ts";
+import { toIso } from "../../base/time.ts";
+import { keyUsage } from "../../storage/db/schema.ts";
+import { query, type Runtime } from "../../storage/runtime.ts";
+import { flushTally } from "../audit/counters.ts";
+import { startOfHours } from "../audit/summary.ts";
+import { periodEnd } from "../limits/quota.ts";
+import { askLimiter } from "../limits/stub.ts";
+import { requireKeyRow } from "./list.ts";
+import type { KeyRow } from "./record.ts";
+
+export const usageRecord = z
+  .object({
+    keyId: z.string(),
+    from: z.string(),
+    allowed: z.int(),
+    refused: z.int(),
+    hours: z.array(z.object({ hour: z.string(), allowed: z.int(), refused: z.int() })),
+    quota: z
+      .object({
+        limit: z.int(),
+        period: z.enum(QUOTA_PERIODS),
+        used: z.int(),
+        remaining: z.int(),
+        resetsAt: z.string().nullable(),
+      })
+      .nullable(),
+  })
+  .meta({ id: "KeyUsage" });
+export type UsageRecord = z.output<typeof usageRecord>;
+
+async function readQuota(runtime: Runtime, { id, quota }: KeyRow): Promise<UsageRecord["quota"]> {
+  if (!quota) return null;
+  const used = await askLimiter(runtime, `key:${id}`, (limiter) => limiter.quotaUsed(quota.period));
+  return {
+    ...quota,
+    used,
+    remaining: Math.max(0, quota.limit - used),
+    resetsAt: toIso(periodEnd(quota.period, Date.now())),
+  };
+}
+
+/** Hours with no calls are left out. */
+export async function readUsage(runtime: Runtime, caller: Caller, id: string, hours: number): Promise<UsageRecord> {
+  const key = await requireKeyRow(runtime, caller, id);
+  await flushTally(runtime);
+  const from = startOfHours(hours, Date.now());
+  const inPeriod = and(eq(keyUsage.keyId, id), gte(keyUsage.hour, from));
+  const [rows, quota] = await Promise.all([
+    query(runtime, runtime.db.select().from(keyUsage).where(inPeriod).orderBy(keyUsage.hour)),
+    readQuota(runtime, key),
+  ]);
+  return {
+    keyId: id,
+    from: toIso(from),
+    allowed: rows.reduce((sum, row) => sum + row.allowed, 0),
+    refused: rows.reduce((sum, row) => sum + row.refused, 0),
+    hours: rows.map(({ hour, allowed, refused }) => ({ hour: toIso(hour), allowed, refused })),
+    quota,
+  };
+}

@@ -1,0 +1,179 @@
+import { DurableObject } from "cloudflare:workers";
+import type { QuotaPeriod } from "../../base/access.ts";
+import { randomId } from "../../base/crypto.ts";
+import type { Env } from "../../base/env.ts";
+import { SECOND, withDeadline } from "../../base/time.ts";
+import { type Actor, type BanNotice, deliver } from "./outbox.ts";
+import type { Answer, Order } from "./protocol.ts";
+import { periodEnd, spendQuota, usedIn } from "./quota.ts";
+import { Records } from "./records.ts";
+import { activeBan, addStrike, type Ban, type Conduct, conductLapsesAt, type Strike, strikeCount } from "./strikes.ts";
+import type { LeaseRequest, Permits } from "./window.ts";
+import { WindowStore } from "./window-store.ts";
+
+const OUTBOX_RETRY_MS = 10 * SECOND;
+/** Long enough that a ban is normally listed when its call returns, short enough that D1 cannot fail the call. */
+const OUTBOX_PATIENCE_MS = SECOND / 2;
+
+/**
+ * The one authority for a subject: an address, a key or an ephemeral key. Each method decides and
+ * writes before its first await, so calls cannot interleave.
+ */
+export class Limiter extends DurableObject<Env> {
+  readonly #records = new Records(this.ctx.storage.kv);
+  readonly #windows = new WindowStore(this.#records);
+  #lastNoticeAt = 0;
+
+  async admit(order: Order, lease?: LeaseRequest): Promise<Answer> {
+    const now = Date.now();
+    const { conduct, guesses } = order;
+    const ban = conduct && activeBan(this.#records.read("conduct"), now);
+    const countsGuesses = guesses && (ban ? ban.reported : guesses.always);
+    const guessRefusal = countsGuesses ? this.#chargeGuess(guesses, now) : undefined;
+    const overlooked = ban?.reported && conduct?.overlookReportedBan && !guessRefusal;
+    const barred = ban && !overlooked;
+    const answer: Answer = barred
+      ? { refused: "banned", retryInMs: ban.until - now, reportedBan: ban.reported && !guessRefusal }
+      : (guessRefusal ?? this.#charge(order, now, ban ? undefined : lease));
+    const wrote = (!answer.refused && (order.window || order.quota)) || (countsGuesses && guesses.miss);
+    if (conduct?.strike && (barred || !answer.refused)) await this.#strike(conduct.ip, conduct.strike, now);
+    else if (wrote) await this.#ensureAlarm();
+    return answer;
+  }
+
+  async giveBack(name: string, permits: Permits): Promise<void> {
+    this.#windows.giveBack(name, permits);
+  }
+
+  async quotaUsed(period: QuotaPeriod): Promise<number> {
+    return usedIn(this.#records.read("quota"), period, Date.now());
+  }
+
+  async currentBan(): Promise<Ban | undefined> {
+    return activeBan(this.#records.read("conduct"), Date.now());
+  }
+
+  async strike(ip: string, strike: Strike): Promise<Ban | undefined> {
+    await this.#strike(ip, strike, Date.now());
+    return this.currentBan();
+  }
+
+  async ban(ip: string, durationMs: number, reason: string, actor: Actor): Promise<Ban> {
+    const now = Date.now();
+    const before = this.#records.read("conduct") ?? {};
+    const ban = {
+      until: now + durationMs,
+      failedAttempts: strikeCount(before, now),
+      source: "manual",
+      reason,
+      reported: false,
+    };
+    await this.#recordConduct({ ...before, ban }, { ip, action: "ban.create", actor, ban });
+    return ban;
+  }
+
+  async lift(ip: string, actor: Actor): Promise<void> {
+    if (this.#records.read("conduct")) await this.#recordConduct({}, { ip, action: "ban.lift", actor });
+  }
+
+  /** True for the first caller only. */
+  async spend(rememberUntil: number): Promise<boolean> {
+    if (this.#records.read("spent")) return false;
+    this.#records.write("spent", true, rememberUntil);
+    await this.#ensureAlarm();
+    return true;
+  }
+
+  async isSpent(): Promise<boolean> {
+    return this.#records.read("spent") ?? false;
+  }
+
+  override async alarm(): Promise<void> {
+    await this.#deliverOutbox();
+    const lifetimes = this.#records.lifetimes();
+    const lapsed = lifetimes.filter(([, lapsesAt]) => lapsesAt <= Date.now());
+    for (const [key] of lapsed) this.#records.delete(key);
+    // An object that has ever written is billed until deleteAll().
+    await (lapsed.length === lifetimes.length ? this.ctx.storage.deleteAll() : this.#scheduleAlarm());
+  }
+
+  /** Gives a refusal while the window is full, whether or not this credential is a miss. */
+  #chargeGuess({ window, miss }: NonNullable<Order["guesses"]>, now: number): Answer | undefined {
+    const { admitted, remaining, resetInMs } = miss
+      ? this.#windows.take(window, 1, now)
+      : this.#windows.peek(window, now);
+    if (admitted) return undefined;
+    return { refused: "rate_limited", tooManyGuesses: true, retryInMs: resetInMs, window: { remaining, resetInMs } };
+  }
+
+  /** Window and quota together: a request that either refuses uses up neither. */
+  #charge({ window, quota, cost }: Order, now: number, lease?: LeaseRequest): Answer {
+    const use = quota && this.#records.read("quota");
+    if (quota && usedIn(use, quota.period, now) + cost > quota.limit) {
+      const end = periodEnd(quota.period, now);
+      return { refused: "quota_exceeded", retryInMs: end === null || cost > quota.limit ? undefined : end - now };
+    }
+    // With no window there is nothing to count, and the lease only says that no ban stands.
+    let answer: Answer = { permits: lease && { count: Infinity, stamp: 0 } };
+    if (window) {
+      const taking = this.#windows.take(window, cost, now, lease);
+      const standing = { remaining: taking.remaining, resetInMs: taking.resetInMs };
+      const retryInMs = cost > window.limit ? undefined : taking.resetInMs;
+      if (!taking.admitted) return { refused: "rate_limited", retryInMs, window: standing };
+      answer = { window: standing, permits: taking.permits };
+    }
+    if (quota) this.#records.write("quota", spendQuota(use, cost, now), null);
+    return answer;
+  }
+
+  async #strike(ip: string, strike: Strike, now: number): Promise<void> {
+    const before = this.#records.read("conduct") ?? {};
+    const after = addStrike(before, strike, now);
+    if (after === before) return;
+    const ban = after.ban === before.ban ? undefined : after.ban;
+    await this.#recordConduct(
+      after,
+      ban && { ip, action: "ban.automatic", actor: { id: ban.source, name: null, ip }, ban },
+    );
+  }
+
+  async #recordConduct(conduct: Conduct, notice?: Omit<BanNotice, "id" | "at">): Promise<void> {
+    this.#records.write("conduct", conduct, conductLapsesAt(conduct));
+    if (!notice) return this.#ensureAlarm();
+    const now = Date.now();
+    this.#lastNoticeAt = Math.max(now, this.#lastNoticeAt + 1);
+    this.#records.write(
+      "outbox",
+      [...(this.#records.read("outbox") ?? []), { ...notice, id: randomId(), at: this.#lastNoticeAt }],
+      null,
+    );
+    // Set with no await since the writes, so that all three commit together.
+    await this.ctx.storage.setAlarm(now + OUTBOX_RETRY_MS);
+    await withDeadline(this.#deliverOutbox(), OUTBOX_PATIENCE_MS).catch(() => {});
+  }
+
+  async #deliverOutbox(): Promise<void> {
+    const sent = this.#records.read("outbox") ?? [];
+    try {
+      await deliver(this.env, sent);
+    } catch {
+      return; // Still in the outbox, which the alarm sends again.
+    }
+    const left = this.#records.read("outbox")?.filter((notice) => !sent.some(({ id }) => id === notice.id)) ?? [];
+    if (left.length > 0) this.#records.write("outbox", left, null);
+    else this.#records.delete("outbox");
+  }
+
+  /** Setting an alarm is billed as a written row, so one already set is left to find the next time itself. */
+  async #ensureAlarm(): Promise<void> {
+    if ((await this.ctx.storage.getAlarm()) === null) await this.#scheduleAlarm();
+  }
+
+  async #scheduleAlarm(): Promise<void> {
+    const times = this.#records
+      .lifetimes()
+      .map(([key, lapsesAt]) => (key === "outbox" ? Date.now() + OUTBOX_RETRY_MS : lapsesAt));
+    const next = Math.min(...times);
+    if (next < Infinity) await this.ctx.storage.setAlarm(Math.max(next, Date.now()));
+  }
+}

@@ -1,0 +1,107 @@
+import { SECOND } from "../../base/time.ts";
+import type { NamedWindow } from "./protocol.ts";
+import type { Records } from "./records.ts";
+import {
+  giveBack,
+  type LeaseRequest,
+  type Log,
+  lapsesAt,
+  liveLog,
+  type Permits,
+  record,
+  type Taking,
+  take,
+  totalOf,
+} from "./window.ts";
+
+/** Units stored in advance, which requests use up in memory. */
+interface Reserve {
+  /** The true log. The stored one counts the whole reserve as used. */
+  log: Log;
+  left: number;
+  until: number;
+  timer: ReturnType<typeof setTimeout>;
+}
+
+const RESERVE_MS = SECOND;
+/** A timer keeps the object awake and billed, which below this many requests in RESERVE_MS costs more than the writes. */
+const BUSY_REQUESTS = 4;
+const LARGEST_RESERVE = 100;
+
+function reserveSize(log: Log, limit: number, now: number): number {
+  const size = Math.min(LARGEST_RESERVE, Math.floor(limit / 100));
+  return size > 1 && totalOf(liveLog(log, RESERVE_MS, now)) >= BUSY_REQUESTS ? size : 0;
+}
+
+/**
+ * A subject's windows. Storage always counts at least what was admitted, so no restart lets a limit be passed.
+ * A durable write is half the cost of a check, so a busy window stores up to 1% of its limit in advance and
+ * stores the true count a second later. Only a crash within that second leaves the window short.
+ */
+export class WindowStore {
+  readonly #records: Records;
+  readonly #reserves = new Map<string, Reserve>();
+
+  constructor(records: Records) {
+    this.#records = records;
+  }
+
+  take(window: NamedWindow, cost: number, now: number, lease?: LeaseRequest): Taking {
+    const { name, limit } = window;
+    const taking = take(this.#logFor(window, now), window, cost, now, lease);
+    if (!taking.admitted) return taking;
+    const reserve = this.#reserves.get(name);
+    if (reserve && now <= reserve.until && cost <= reserve.left && !taking.permits) {
+      reserve.left -= cost;
+      reserve.log = taking.log;
+      return taking;
+    }
+    const size = taking.permits ? 0 : reserveSize(taking.log, limit, now);
+    if (size > 0) this.#storeWithReserve(window, taking.log, size, now + RESERVE_MS);
+    else this.#store(name, taking.log);
+    return taking;
+  }
+
+  /** Whether one more unit would fit. */
+  peek(window: NamedWindow, now: number): Taking {
+    return take(this.#logFor(window, now), window, 1, now);
+  }
+
+  giveBack(name: string, permits: Permits): void {
+    const log = this.#logOf(name);
+    if (log) this.#store(name, giveBack(log, permits));
+  }
+
+  /** A log that is judged under a new length is stored under it, or it would be deleted before the wait that it gave. */
+  #logFor({ name, windowMs }: NamedWindow, now: number): Log | undefined {
+    const log = this.#logOf(name);
+    if (!log || log.windowMs === windowMs) return log;
+    const resized = liveLog(log, windowMs, now);
+    this.#store(name, resized);
+    return resized;
+  }
+
+  #logOf(name: string): Log | undefined {
+    return this.#reserves.get(name)?.log ?? this.#records.read(`window:${name}`);
+  }
+
+  #store(name: string, log: Log): void {
+    const reserve = this.#reserves.get(name);
+    if (reserve) clearTimeout(reserve.timer);
+    this.#reserves.delete(name);
+    this.#records.write(`window:${name}`, log, lapsesAt(log));
+  }
+
+  #storeWithReserve({ name, limit }: NamedWindow, log: Log, size: number, until: number): void {
+    const padded = { ...log, times: [...log.times], counts: [...log.counts] };
+    record(padded, limit, until, size);
+    this.#store(name, padded);
+    const reserve: Reserve = {
+      log,
+      left: size,
+      until,
+      timer: setTimeout(() => this.#store(name, reserve.log), RESERVE_MS),
+    };
+    this.#reserves.set(name, reserve);
+  }
+}

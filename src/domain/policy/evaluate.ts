@@ -1,0 +1,63 @@
+import { bothOf } from "../../base/access.ts";
+import { invalidField, type Refusal } from "../../base/errors.ts";
+import { memoize } from "../../base/memoize.ts";
+import type { Rules } from "../../storage/cache/snapshot.ts";
+import { type PolicyRule, type VersionedPolicy, versioned } from "./document.ts";
+import { Matcher } from "./matcher.ts";
+import { readLooseSegment, readStoredSegment } from "./pattern.ts";
+import { type Reading, readingsOf } from "./readings.ts";
+
+export type Ruling =
+  | { kind: "malformed"; refusal: Refusal }
+  | { kind: "unmatched" }
+  /** `indexes` has one rule, or one for each reading of an ambiguous path; `rule` asks what they all ask. */
+  | { kind: "matched"; rule: PolicyRule; indexes: number[] };
+
+/** A policy from 0.1.0 is read both as it was then and as it is written, so that it admits no more than either. */
+const matchersOf = memoize(({ policy: { rules }, loosePatterns }: VersionedPolicy): [Matcher, Matcher?] =>
+  loosePatterns ? [new Matcher(rules, readLooseSegment), new Matcher(rules, readStoredSegment)] : [new Matcher(rules)],
+);
+
+export const policyOf = memoize((rules: Rules): VersionedPolicy => versioned(rules.policy));
+
+function strictestOf(left: PolicyRule, right: PolicyRule): PolicyRule {
+  return {
+    ...left,
+    ...bothOf(left, right),
+    public: left.public && right.public,
+    stream: left.stream && right.stream,
+    pathFields: [...(left.pathFields ?? []), ...(right.pathFields ?? [])],
+  };
+}
+
+function malformed(problem: string): Ruling {
+  return { kind: "malformed", refusal: invalidField("path", problem) };
+}
+
+function matchEach(matcher: Matcher, method: string, readings: Reading[]): number[] | undefined {
+  const indexes: number[] = [];
+  for (const reading of readings) {
+    const index = matcher.firstMatch(method, reading);
+    if (index === undefined) return undefined;
+    if (!indexes.includes(index)) indexes.push(index);
+  }
+  return indexes;
+}
+
+export function evaluatePolicy(stored: VersionedPolicy, method: string, path: string): Ruling {
+  const [matcher, asWritten] = matchersOf(stored);
+  const readings = readingsOf(path, matcher.depth);
+  if ("problem" in readings) return malformed(readings.problem);
+  const matched = matchEach(matcher, method, readings);
+  const alsoMatched = asWritten ? matchEach(asWritten, method, readings) : [];
+  if (!matched || !alsoMatched) return { kind: "unmatched" };
+  const ruleAt = (index: number): PolicyRule => stored.policy.rules[index] as PolicyRule;
+  // There is no stricter of two limits or two secrets.
+  const effects =
+    matched.length > 1 && matched.map(ruleAt).map(({ rateLimit, inject }) => JSON.stringify([rateLimit, inject]));
+  if (effects && new Set(effects).size > 1) {
+    return malformed("is read in different ways by different servers, and the rules for those readings disagree");
+  }
+  const indexes = [...matched, ...alsoMatched.filter((index) => !matched.includes(index))];
+  return { kind: "matched", rule: indexes.map(ruleAt).reduce(strictestOf), indexes };
+}

@@ -1,0 +1,51 @@
+import { eq } from "drizzle-orm";
+import { randomBase62, sha256Hex } from "../../base/crypto.ts";
+import { refusal } from "../../base/errors.ts";
+import type { Caller, Identity } from "../../base/principal.ts";
+import { HOUR } from "../../base/time.ts";
+import { plan, type Reader } from "../../storage/cache/reader.ts";
+import { commit } from "../../storage/db/commit.ts";
+import { consoleSessions } from "../../storage/db/schema.ts";
+import type { Runtime } from "../../storage/runtime.ts";
+import { identifyOrigin } from "../keys/credential-ref.ts";
+
+export const SESSION_COOKIE = "keyward_session";
+export const SESSION_LIFETIME_MS = 2 * HOUR;
+
+/** Gives the id for the cookie. Only its hash is stored. */
+export async function openSession(runtime: Runtime, caller: Caller): Promise<string> {
+  const id = randomBase62(32, 43);
+  const origin = JSON.stringify(caller.principal.origin);
+  const row = { hash: await sha256Hex(id), origin, expiresAt: Date.now() + SESSION_LIFETIME_MS };
+  await commit(runtime, caller, {
+    writes: [runtime.db.insert(consoleSessions).values(row)],
+    audit: { action: "console.sign_in", target: null },
+  });
+  return id;
+}
+
+export async function closeSession(runtime: Runtime, caller: Caller): Promise<void> {
+  await commit(runtime, caller, {
+    writes: [runtime.db.delete(consoleSessions).where(eq(consoleSessions.hash, caller.principal.sessionHash ?? ""))],
+    audit: { action: "console.sign_out", target: null },
+    invalidates: "credentials",
+  });
+}
+
+/** A lapsed or unknown session is never a strike: an idle tab sends one by itself. */
+export async function identifySession(reader: Reader, hash: string): Promise<Identity> {
+  const { db } = reader.runtime;
+  const session = await reader.find({
+    cacheKey: `session:${hash}`,
+    plan: () =>
+      plan({
+        statement: db.select().from(consoleSessions).where(eq(consoleSessions.hash, hash)),
+        resolve: ([row]) => row,
+      }),
+  });
+  if (!session || session.expiresAt <= Date.now()) {
+    return { refusal: refusal("expired_key", "The session has ended."), miss: !session };
+  }
+  const identity = await identifyOrigin(reader, JSON.parse(session.origin));
+  return identity.refusal ? identity : { principal: { ...identity.principal, sessionHash: hash } };
+}

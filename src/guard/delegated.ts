@@ -1,0 +1,49 @@
+import { bothOf, type Requirement } from "../base/access.ts";
+import { refusal } from "../base/errors.ts";
+import { actorId, type Principal } from "../base/principal.ts";
+import { checkQueryPaths } from "../domain/policy/path-fields.ts";
+import type { Rules } from "../storage/cache/snapshot.ts";
+import type { Runtime } from "../storage/runtime.ts";
+import { type Access, accessByPolicy, type Target } from "./access.ts";
+import type { Attempt } from "./auth-request.ts";
+import { type Decision, decide } from "./decide.ts";
+
+/** What a server says of its client's request. */
+export interface Report extends Pick<Attempt, "client" | "credentials" | "preflight" | "cost"> {
+  source: "verify" | "forward-auth";
+  /** With a target, the policy decides. */
+  target?: Target & { queryString: string };
+  requirement?: Requirement;
+}
+
+const METHODS_WITHOUT_BODY = ["GET", "HEAD"];
+const NEEDS_GATEWAY = refusal(
+  "forbidden",
+  "This path's rule injects a header or checks a body, which only the gateway can do.",
+);
+
+function accessFor(rules: Rules, { target, requirement = {} }: Report): Access {
+  if (!target) return requirement;
+  const access = accessByPolicy(rules, target);
+  const { inject = {}, pathFields = [] } = access.rule ?? {};
+  const checksBody = pathFields.length > 0 && !METHODS_WITHOUT_BODY.includes(target.method);
+  const unenforceable = checksBody || Object.keys(inject).length > 0 ? NEEDS_GATEWAY : undefined;
+  return {
+    ...access,
+    ...bothOf(access, requirement),
+    public: access.public && !requirement.role && !requirement.scopes?.length,
+    closed:
+      access.closed ??
+      unenforceable ??
+      (pathFields.length > 0 ? checkQueryPaths(pathFields, target.queryString) : undefined),
+  };
+}
+
+/** The decision for an end client, asked for by a server that has already proved itself. */
+export function decideOnBehalf(runtime: Runtime, server: Principal, report: Report): Promise<Decision> {
+  const { client, credentials, preflight, cost, source, target } = report;
+  const reporter = { source, serverId: actorId(server) };
+  // The client's own connection is the server's to secure.
+  const attempt = { secure: true, client, credentials, preflight, cost, path: target?.path, reporter };
+  return decide(runtime, attempt, (rules) => accessFor(rules, report));
+}

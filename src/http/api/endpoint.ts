@@ -1,0 +1,154 @@
+import { type OpenAPIHono, type RouteConfig, z } from "@hono/zod-openapi";
+import type { Context } from "hono";
+import { fieldName, invalidField, PROBLEMS, type ProblemCode, parseInput, RefusalError } from "../../base/errors.ts";
+import { INPUT_LIMITS } from "../../base/input-limits.ts";
+import type { Caller } from "../../base/principal.ts";
+import { nearMiss } from "../../base/text.ts";
+import type { Access } from "../../guard/access.ts";
+import type { Runtime } from "../../storage/runtime.ts";
+import { guard } from "../pipeline/authorize.ts";
+import { decodeJson, readBody } from "../pipeline/body.ts";
+import { emptyReply, jsonReply } from "../pipeline/replies.ts";
+import { callerOf, type Exchange, type OwnRoutes } from "../pipeline/request-context.ts";
+
+export type Api = OpenAPIHono<OwnRoutes>;
+
+type Parsed<Schema> = Schema extends z.ZodType ? z.output<Schema> : undefined;
+
+interface Description<Params, Query, Body, Reply> {
+  method: "get" | "post" | "put" | "patch" | "delete";
+  /** With `{name}` for a variable segment. */
+  path: string;
+  summary: string;
+  tag: string;
+  params?: Params;
+  query?: Query;
+  body?: Body;
+  maxBodyBytes?: number;
+  /** With no reply schema the status is 204. */
+  reply?: Reply;
+  status?: number;
+}
+
+type AnyDescription = Description<
+  z.ZodObject | undefined,
+  z.ZodObject | undefined,
+  z.ZodType | undefined,
+  z.ZodType | undefined
+>;
+
+interface Call<Params, Query, Body> {
+  runtime: Runtime;
+  caller: Caller;
+  exchange: Exchange;
+  params: Parsed<Params>;
+  query: Parsed<Query>;
+  body: Parsed<Body>;
+}
+
+const problem = z
+  .object({
+    type: z.string(),
+    title: z.string(),
+    status: z.int(),
+    code: z.enum(Object.keys(PROBLEMS) as ProblemCode[]),
+    detail: z.string(),
+    errors: z.array(z.object({ field: z.string(), message: z.string() })).optional(),
+  })
+  .meta({ id: "Problem" });
+
+function describeAccess(access: Access | undefined): string {
+  if (!access) return "Needs no key.";
+  const needs = [
+    access.role && `the ${access.role} role`,
+    ...(access.scopes ?? []).map((scope) => `the scope \`${scope}\``),
+  ];
+  return `Needs ${needs.filter(Boolean).join(" and ") || "any credential"}.`;
+}
+
+/** Adds a route to the OpenAPI description. */
+export function describe(api: Api, route: AnyDescription & { access?: Access }): void {
+  const { method, path, summary, tag, params, query, body, reply, access, status = reply ? 200 : 204 } = route;
+  const responses: RouteConfig["responses"] = {
+    [status]: { description: "Success", ...(reply && { content: { "application/json": { schema: reply } } }) },
+    default: { description: "A refusal", content: { "application/problem+json": { schema: problem } } },
+  };
+  api.openAPIRegistry.registerPath({
+    method,
+    path,
+    summary,
+    description: describeAccess(access),
+    tags: [tag],
+    ...(!access && { security: [] }),
+    request: { params, query, ...(body && { body: { content: { "application/json": { schema: body } } } }) },
+    responses,
+  });
+}
+
+/** Whatever its Content-Type, as `curl -d` sends the wrong one. No body reads as `{}`. */
+async function readJson(request: Request, maxBytes: number): Promise<unknown> {
+  const bytes = await readBody(request, maxBytes);
+  return bytes.length === 0 ? {} : decodeJson(bytes).value;
+}
+
+/** A blank value, as a form sends for an empty field, is unset. */
+function filledIn(values: Record<string, string | undefined>): Record<string, string | undefined> {
+  return Object.fromEntries(Object.entries(values).filter(([, value]) => value !== ""));
+}
+
+/** A misspelt filter would be ignored, and so list everything. Other unknown values, such as cache busters, pass. */
+function parseQuery(schema: z.ZodObject, values: Record<string, string | undefined>): unknown {
+  const known = Object.keys(schema.shape);
+  for (const name of Object.keys(values)) {
+    const meant = known.includes(name) ? undefined : nearMiss(name, known);
+    if (meant) throw new RefusalError(invalidField(fieldName([name]), `unknown query value; did you mean ${meant}?`));
+  }
+  return parseInput(schema, values);
+}
+
+/**
+ * Mounts a route. One description gives its guard, its validation, its types and its OpenAPI entry,
+ * and input is read only once the caller is admitted.
+ */
+export function endpoint<
+  Params extends z.ZodObject | undefined = undefined,
+  Query extends z.ZodObject | undefined = undefined,
+  Body extends z.ZodType | undefined = undefined,
+  Reply extends z.ZodType | undefined = undefined,
+>(
+  api: Api,
+  route: Description<Params, Query, Body, Reply> & { access: Access },
+  handle: (
+    call: Call<Params, Query, Body>,
+  ) => Promise<(Reply extends z.ZodType ? z.output<Reply> : unknown) | Response>,
+): void {
+  const {
+    method,
+    path,
+    access,
+    params,
+    query,
+    body,
+    reply,
+    status,
+    maxBodyBytes = INPUT_LIMITS.adminBodyBytes,
+  } = route;
+  describe(api, route);
+  const handler = async (c: Context<OwnRoutes>): Promise<Response> => {
+    const exchange = c.env;
+    const call = {
+      runtime: exchange.runtime,
+      caller: callerOf(exchange),
+      exchange,
+      params: params && parseInput(params, c.req.param()),
+      query: query && parseQuery(query, filledIn(c.req.query())),
+      body: body && parseInput(body, await readJson(exchange.request, maxBodyBytes)),
+    };
+    const result = await handle(call as Call<Params, Query, Body>);
+    if (result instanceof Response) return result;
+    return reply ? jsonReply(result, status) : emptyReply(204);
+  };
+  api.on(method, path.replace(/\{(\w+)\}/g, ":$1"), guard(access), handler);
+}
+
+export const byId = z.object({ id: z.string().max(128) });

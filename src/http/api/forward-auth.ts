@@ -1,0 +1,87 @@
+import { z } from "zod";
+import { clientAt, clientField } from "../../base/client.ts";
+import { PROBLEMS, parseInput, type Refusal } from "../../base/errors.ts";
+import { SERVERS } from "../../guard/access.ts";
+import { isPreflight, readCredentials, splitTarget } from "../../guard/auth-request.ts";
+import { decideOnBehalf } from "../../guard/delegated.ts";
+import { refusalFor } from "../../storage/runtime.ts";
+import { checkpoint, statedAccess } from "../pipeline/authorize.ts";
+import { allowedOrigin, identityHeaders } from "../pipeline/headers.ts";
+import { emptyReply, problemReply } from "../pipeline/replies.ts";
+import { callerOf, type Exchange, wantsWebSocket } from "../pipeline/request-context.ts";
+import { type Api, describe } from "./endpoint.ts";
+import { methodField } from "./verify.ts";
+
+const forwarded = z.object({
+  "X-Forwarded-Method": methodField,
+  "X-Forwarded-Uri": z.string(),
+  "X-Keyward-Client-IP": clientField.optional(),
+});
+
+/** nginx turns any status but 401 and 403 into a 500, so the true one travels in a header. */
+function nginxReply(refused: Refusal): Response {
+  const [status] = PROBLEMS[refused.code];
+  const { body, headers } = problemReply(refused);
+  headers.set("x-keyward-status", String(status));
+  headers.set("x-keyward-code", refused.code);
+  return new Response(body, { status: status === 401 ? 401 : 403, headers });
+}
+
+/** Traefik can report an address only in X-Forwarded-For, to which Cloudflare may add the proxy's own. */
+function reportedAddress({ request: { headers }, client: proxy }: Exchange): string | undefined {
+  const reported = headers.get("x-keyward-client-ip") || undefined;
+  if (reported !== "x-forwarded-for") return reported;
+  const hops = (headers.get(reported) ?? "").split(",");
+  if (hops.length > 1 && clientAt(hops.at(-1) ?? "")?.address.text === proxy?.address.text) hops.pop();
+  return hops.at(-1);
+}
+
+async function judgeClient(exchange: Exchange): Promise<Refusal | Response> {
+  const {
+    runtime,
+    request: { headers },
+  } = exchange;
+  const given = parseInput(forwarded, {
+    "X-Forwarded-Method": headers.get("x-forwarded-method") || undefined,
+    "X-Forwarded-Uri": headers.get("x-forwarded-uri") || undefined,
+    "X-Keyward-Client-IP": reportedAddress(exchange),
+  });
+  const method = given["X-Forwarded-Method"];
+  const { path, queryString } = splitTarget(given["X-Forwarded-Uri"]);
+  const credentials = readCredentials(runtime.settings, headers, queryString);
+  // A proxy may drop Upgrade from its question, as a hop-by-hop header, but keeps the handshake's key.
+  const upgrade = wantsWebSocket(headers) || headers.has("sec-websocket-key");
+  exchange.decision = await decideOnBehalf(runtime, callerOf(exchange).principal, {
+    source: "forward-auth",
+    client: given["X-Keyward-Client-IP"],
+    credentials,
+    // Here a yes sends the request on to the upstream, so only an allowed origin's preflight gets one.
+    preflight: isPreflight(method, headers, credentials) && allowedOrigin(exchange) !== undefined,
+    target: { method, path, queryString, upgrade },
+    cost: 1,
+  });
+  // Every header is sent, empty if need be, so that the proxy overwrites any that the client forged.
+  const identity = identityHeaders(exchange.decision.principal).map(([name, value]) => [name, value ?? ""]);
+  return exchange.decision.refusal ?? emptyReply(200, Object.fromEntries(identity));
+}
+
+async function forwardAuth({ env: exchange }: { env: Exchange }): Promise<Response> {
+  const render = new URLSearchParams(exchange.queryString).has("nginx") ? nginxReply : problemReply;
+  const proxyKey = { key: exchange.request.headers.get("x-keyward-proxy-key") ?? undefined };
+  const stopped = await checkpoint(exchange, SERVERS, proxyKey, render);
+  // A proxy takes any 2xx for a yes, the answer to a preflight included.
+  if (stopped)
+    return stopped.ok
+      ? render({ code: "forbidden", detail: "Ask with GET, and name the method in X-Forwarded-Method." })
+      : stopped;
+  const answer = await judgeClient(exchange).catch((error: unknown) => refusalFor(exchange.runtime, error));
+  return answer instanceof Response ? answer : render(answer);
+}
+
+export function mountForwardAuth(api: Api): void {
+  const path = "/keyward/forward-auth";
+  const summary = "Judge a request for a reverse proxy, whose own key is in X-Keyward-Proxy-Key";
+  describe(api, { tag: "Other servers", method: "get", path, summary, access: SERVERS, status: 200 });
+  statedAccess.set(forwardAuth, SERVERS);
+  api.all(path, forwardAuth);
+}

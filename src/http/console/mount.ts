@@ -1,0 +1,69 @@
+import type { MiddlewareHandler } from "hono";
+import { fail } from "../../base/errors.ts";
+import { isKeyless } from "../../guard/auth-request.ts";
+import { credentialsOf, statedAccess } from "../pipeline/authorize.ts";
+import type { OwnRoutes } from "../pipeline/request-context.ts";
+import { type App, admit, mountAnywhere, OPEN } from "./access.tsx";
+import { ASSETS } from "./assets/index.ts";
+import { mountAudit } from "./pages/audit.tsx";
+import { mountBans } from "./pages/bans.tsx";
+import { mountIpRules } from "./pages/ip-rules.tsx";
+import { mountKeyDetail } from "./pages/keys/detail.tsx";
+import { mountKeyEditing } from "./pages/keys/edit.tsx";
+import { mountKeyImport } from "./pages/keys/import.tsx";
+import { mountKeyIssuing } from "./pages/keys/issue.tsx";
+import { mountKeyList } from "./pages/keys/list.tsx";
+import { mountOrganizations } from "./pages/organizations.tsx";
+import { mountPolicy } from "./pages/policy.tsx";
+import { mountPolicyEditor } from "./pages/policy-editor.tsx";
+import { mountProfiles } from "./pages/profiles.tsx";
+import { mountProviderConfigs } from "./pages/provider-configs.tsx";
+import { mountRoles } from "./pages/roles.tsx";
+import { mountSecurity } from "./pages/security.tsx";
+import { mountSession } from "./pages/session.tsx";
+import { route, SIGNED_IN } from "./routes.ts";
+import { href } from "./web/paths.ts";
+import { seeOther } from "./web/replies.tsx";
+
+function mountAssets(app: App): void {
+  for (const { path, type, text, version } of Object.values(ASSETS)) {
+    mountAnywhere(app, "GET", path, OPEN, async (exchange) => {
+      // During a deploy, an old isolate must not have its text kept under the new version's address.
+      const caching = exchange.queryString === `?v=${version}` ? "private, max-age=31536000, immutable" : "no-store";
+      const headers = { "content-type": `${type}; charset=utf-8`, "cache-control": caching };
+      return (await admit(exchange, OPEN)) ?? new Response(text, { headers });
+    });
+  }
+}
+
+/** Every other request goes on to the API's route and its own guard. */
+const sendBrowsersToKeysPage: MiddlewareHandler<OwnRoutes> = async ({ env: exchange }, next) => {
+  const wantsPage = exchange.request.headers.get("accept")?.includes("text/html");
+  if (!wantsPage || !isKeyless(credentialsOf(exchange))) return next();
+  return (await admit(exchange, OPEN)) ?? seeOther(href("/keys"));
+};
+statedAccess.set(sendBrowsersToKeysPage, OPEN);
+
+/** Call this ahead of the API's key routes. */
+export function mountConsole(app: App): void {
+  app.on("GET", "/admin/api-keys", sendBrowsersToKeysPage);
+  mountAssets(app);
+  mountSession(app);
+  mountKeyList(app);
+  mountKeyIssuing(app);
+  mountKeyImport(app);
+  mountKeyEditing(app);
+  // After the fixed paths under /keys, which its :id would match.
+  mountKeyDetail(app);
+  mountSecurity(app);
+  mountBans(app);
+  mountIpRules(app);
+  mountPolicy(app);
+  mountPolicyEditor(app);
+  mountProfiles(app);
+  mountRoles(app);
+  mountOrganizations(app);
+  mountProviderConfigs(app);
+  mountAudit(app);
+  route(app, "GET", "/*", SIGNED_IN, () => fail("not_found", "The console has no page at this address."));
+}

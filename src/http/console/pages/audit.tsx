@@ -1,0 +1,63 @@
+import { parseInput } from "../../../base/errors.ts";
+import { type AuditQuery, auditQuery, listAudit } from "../../../domain/audit/log.ts";
+import { administrator } from "../../../guard/access.ts";
+import type { App } from "../access.tsx";
+import { route } from "../routes.ts";
+import { AUDIT_COLUMNS } from "../ui/audit-columns.tsx";
+import { Input } from "../ui/fields.tsx";
+import { QueryForm } from "../ui/forms.tsx";
+import { Page } from "../ui/page.tsx";
+import { Card, Empty, formatCount, LinkButton } from "../ui/parts.tsx";
+import { PagedTable } from "../ui/table.tsx";
+import type { Visit } from "../web/page-context.ts";
+import { href } from "../web/paths.ts";
+import { exportAudit, MOST_EXPORTED } from "./audit-export.ts";
+
+const FILTERS = ["action", "actor", "target", "from", "to"];
+const view = administrator("Admin.Security.View");
+
+function filterOf({ query, zone }: Visit): AuditQuery {
+  const { from, to, ...rest } = query.pick(...FILTERS, "limit", "cursor");
+  return parseInput(auditQuery, { ...rest, from: from && zone.startOf(from), to: to && zone.endOf(to) });
+}
+
+async function auditPage(visit: Visit) {
+  const { form, result: page } = await visit.query.lookUp(() =>
+    listAudit(visit.runtime, visit.caller, filterOf(visit)),
+  );
+  const download = page && (
+    <LinkButton to={href("/audit/export", form.pick(...FILTERS))}>
+      {page.total > MOST_EXPORTED ? `Export the newest ${formatCount(MOST_EXPORTED)} as CSV` : "Export CSV"}
+    </LinkButton>
+  );
+  return (
+    <Page title="Audit log" lead="Every change, with who made it and from where." actions={download}>
+      <Card>
+        <QueryForm form={form} submit="Apply">
+          <Input name="action" label="Action" placeholder="key, or key.revoke" />
+          <Input name="actor" label="Actor id" />
+          <Input name="target" label="Target" placeholder="An id or an address" />
+          <Input name="from" type="date" label="From" />
+          <Input name="to" type="date" label="To" />
+        </QueryForm>
+        {page && (
+          <PagedTable
+            caption="Audit log"
+            page={page}
+            columns={AUDIT_COLUMNS}
+            empty={
+              <Empty title="No entry matches">
+                Widen the dates, or <a href={href("/audit")}>clear the filters</a>.
+              </Empty>
+            }
+          />
+        )}
+      </Card>
+    </Page>
+  );
+}
+
+export function mountAudit(app: App): void {
+  route(app, "GET", "/audit", view, auditPage);
+  route(app, "GET", "/audit/export", view, (visit) => exportAudit(visit, filterOf(visit)));
+}

@@ -1,0 +1,34 @@
+import type { Child } from "hono/jsx";
+import type { App } from "../access.tsx";
+import { type FormPage, formPage } from "../routes.ts";
+import { LockOutOverride } from "../ui/fields.tsx";
+import { FormScreen } from "../ui/forms.tsx";
+import type { Form } from "../web/form.ts";
+import { done } from "../web/notices.ts";
+import type { Visit } from "../web/page-context.ts";
+
+interface Deletion extends Omit<FormPage, "render" | "submit"> {
+  /** The console path to come back to. */
+  list: string;
+  noun: string;
+  /** Says what will happen to the record, given its `initial` values. */
+  warning(record: Form): Child;
+  remove(visit: Visit, form: Form): Promise<void>;
+}
+
+/** A page that asks before it deletes. */
+export function deletionPage(app: App, { list, noun, warning, remove, ...page }: Deletion): void {
+  formPage(app, {
+    ...page,
+    render: (_, form) => (
+      <FormScreen form={form} title={`Delete this ${noun}?`} submit={`Delete ${noun}`} back={list} danger>
+        <p>{warning(form.shown)}</p>
+        <LockOutOverride />
+      </FormScreen>
+    ),
+    submit: async (visit, form) => {
+      await remove(visit, form);
+      return done(list, "deleted");
+    },
+  });
+}

@@ -1,0 +1,109 @@
+// The two ways to be shown a secret: creating a key and rotating one.
+
+import { parseInput } from "../../../../base/errors.ts";
+import { DAY, HOUR, SECOND } from "../../../../base/time.ts";
+import { newKey, rotation } from "../../../../domain/keys/input.ts";
+import { getKey } from "../../../../domain/keys/list.ts";
+import { createKey, rotateKey } from "../../../../domain/keys/manage.ts";
+import type { IssuedKey } from "../../../../domain/keys/record.ts";
+import { keyGeneration } from "../../../../guard/access.ts";
+import type { App } from "../../access.tsx";
+import { formPage } from "../../routes.ts";
+import { type Choice, Select } from "../../ui/fields.tsx";
+import { FormScreen } from "../../ui/forms.tsx";
+import { Page } from "../../ui/page.tsx";
+import { LinkButton } from "../../ui/parts.tsx";
+import { onceToken, onlyOnce } from "../../web/once.ts";
+import type { Visit } from "../../web/page-context.ts";
+import { href } from "../../web/paths.ts";
+import { pageReply } from "../../web/replies.tsx";
+import { keyFields, keyInput, keyValues } from "./fields.tsx";
+
+const GRACES: Choice[] = [
+  ["0", "Stops at once"],
+  [`${HOUR / SECOND}`, "Works for 1 more hour"],
+  [`${DAY / SECOND}`, "Works for 1 more day"],
+  [`${(7 * DAY) / SECOND}`, "Works for 7 more days"],
+];
+
+/** The reply to the POST itself, with no redirect: rotating the signed-in key has ended the session by now. */
+function shownOnce(visit: Visit, title: string, { id, name, key }: IssuedKey): Response {
+  const { runtime, exchange, may } = visit;
+  const next = href(may("Admin.ApiKeys.View") ? `/keys/${id}` : "");
+  const header = runtime.settings.keyHeaders[0];
+  const page = (
+    <Page title={title} lead={name} narrow>
+      <div class="card padded stack" data-shown-once={next}>
+        <p class="banner warn">Copy the key now. Keyward keeps only its hash, so it cannot be shown again.</p>
+        <div class="secret">
+          <code id="issued-key">{key}</code>
+          <button type="button" class="button primary" data-copy="issued-key" aria-live="polite">
+            Copy
+          </button>
+        </div>
+        <div>
+          <p class="hint">Clients send it in a header:</p>
+          <pre>{`curl -H "${header}: $KEY" ${exchange.origin}/keyward/whoami`}</pre>
+        </div>
+        <div class="actions">
+          <LinkButton to={next}>Done</LinkButton>
+        </div>
+      </div>
+    </Page>
+  );
+  return pageReply(page, { visit });
+}
+
+export function mountKeyIssuing(app: App): void {
+  formPage(app, {
+    path: "/keys/new",
+    access: keyGeneration("Admin.ApiKeys.Create"),
+    initial: ({ caller: { principal }, zone }) => {
+      const { ownerId, organizationId } = principal;
+      return { ...keyValues({ role: "Consumer", enabled: true, ownerId, organizationId }, zone), ...onceToken() };
+    },
+    render: async (visit, form) => (
+      <FormScreen form={form} title="Create a key" submit="Create key" back="/keys">
+        {
+          await keyFields(
+            visit,
+            form,
+            "With none chosen, the key gets those that you, its role and its owner all hold.",
+          )
+        }
+      </FormScreen>
+    ),
+    submit: (visit, form) =>
+      onlyOnce(visit, form, async () => {
+        const input = parseInput(newKey, keyInput(form, visit.zone));
+        return shownOnce(visit, "Key created", await createKey(visit.runtime, visit.caller, input));
+      }),
+  });
+
+  formPage(app, {
+    path: "/keys/:id/rotate",
+    access: keyGeneration("Admin.ApiKeys.Edit"),
+    reads: "Admin.ApiKeys.View",
+    initial: async ({ runtime, caller, id }) => ({ name: (await getKey(runtime, caller, id)).name, ...onceToken() }),
+    render: ({ id, caller }, form) => (
+      <FormScreen
+        form={form}
+        title="Rotate key"
+        lead={form.shown.text("name")}
+        submit="Rotate key"
+        back={`/keys/${id}`}
+      >
+        <p>The key gets a new secret. Its id, access, quota and history stay as they are.</p>
+        <Select name="graceSeconds" label="The old secret" choices={GRACES} />
+        {id === caller.principal.keyId && (
+          <p class="banner warn">You signed in with this key. Your session ends when the old secret does.</p>
+        )}
+      </FormScreen>
+    ),
+    submit: (visit, form) =>
+      onlyOnce(visit, form, async () => {
+        const { graceSeconds } = parseInput(rotation, { graceSeconds: form.number("graceSeconds") });
+        return shownOnce(visit, "Key rotated", await rotateKey(visit.runtime, visit.caller, visit.id, graceSeconds));
+      }),
+  });
+}

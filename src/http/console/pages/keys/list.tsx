@@ -1,0 +1,120 @@
+import { ROLES } from "../../../../base/access.ts";
+import { parseInput } from "../../../../base/errors.ts";
+import { keyQuery, listKeys } from "../../../../domain/keys/list.ts";
+import { KEY_STATUSES, type KeyRecord } from "../../../../domain/keys/record.ts";
+import { administrator } from "../../../../guard/access.ts";
+import type { App } from "../../access.tsx";
+import { route } from "../../routes.ts";
+import { type Choice, Input, Select } from "../../ui/fields.tsx";
+import { QueryForm } from "../../ui/forms.tsx";
+import { Page } from "../../ui/page.tsx";
+import { Card, Empty, LinkButton, Muted, Time } from "../../ui/parts.tsx";
+import { type Column, PagedTable } from "../../ui/table.tsx";
+import type { Visit } from "../../web/page-context.ts";
+import { href } from "../../web/paths.ts";
+import { readMenus } from "./menus.ts";
+import { StatusBadge } from "./status.tsx";
+
+const FILTERS = ["search", "status", "role", "organizationId", "ownerId"];
+const ANY: Choice = ["", "Any"];
+
+const SORTS: Choice[] = [
+  ["-createdAt", "Newest"],
+  ["createdAt", "Oldest"],
+  ["name", "Name, A to Z"],
+  ["-name", "Name, Z to A"],
+  ["expiresAt", "Expires first"],
+  ["-expiresAt", "Expires last"],
+  ["-lastUsedAt", "Recently used"],
+  ["lastUsedAt", "Longest idle"],
+];
+
+const COLUMNS: Column<KeyRecord>[] = [
+  {
+    label: "Name",
+    kind: "wide",
+    sort: "name",
+    cell: ({ id, name, prefix }) => (
+      <>
+        <a class="name" href={href(`/keys/${id}`)}>
+          {name}
+        </a>
+        <small>{prefix ? <code>{prefix}</code> : "imported"}</small>
+      </>
+    ),
+  },
+  { label: "Status", cell: ({ status }) => <StatusBadge status={status} /> },
+  { label: "Role", cell: ({ role }) => role },
+  { label: "Scopes", kind: "number", cell: ({ scopes }) => scopes.length },
+  { label: "Organization", kind: "text", cell: ({ organizationName }) => organizationName ?? <Muted>None</Muted> },
+  { label: "Owner", kind: "text", cell: ({ ownerName }) => ownerName },
+  { label: "Created", sort: "-createdAt", cell: ({ createdAt }) => <Time at={createdAt} as="date" /> },
+  { label: "Expires", sort: "expiresAt", cell: ({ expiresAt }) => <Time at={expiresAt} as="date" /> },
+  { label: "Last used", sort: "-lastUsedAt", cell: ({ lastUsedAt }) => <Time at={lastUsedAt} /> },
+];
+
+function NoKeys({ filtered, mayCreate }: { filtered: boolean; mayCreate: boolean }) {
+  return filtered ? (
+    <Empty title="No key matches">
+      Try other words, or <a href={href("/keys")}>clear the filters</a>.
+    </Empty>
+  ) : (
+    <Empty title="No keys yet">
+      {mayCreate
+        ? "Create a key for your first client, or import the keys that your clients already have."
+        : "Keys appear here once an administrator creates them."}
+    </Empty>
+  );
+}
+
+async function keysPage(visit: Visit) {
+  const { runtime, caller, query, may } = visit;
+  const asked = query.pick(...FILTERS, "sort", "limit", "cursor");
+  const [{ form, result: page }, { organizations, owners }] = await Promise.all([
+    query.lookUp(() => listKeys(runtime, caller, parseInput(keyQuery, asked))),
+    readMenus(visit),
+  ]);
+  const filtered = FILTERS.some((name) => name in asked);
+  const actions = (
+    <>
+      <LinkButton kind="danger" needs="Admin.ApiKeys.Revoke" to={href("/keys/revoke-all")}>
+        Revoke all
+      </LinkButton>
+      <LinkButton needs="Admin.ApiKeys.Create" to={href("/keys/import")}>
+        Import
+      </LinkButton>
+      <LinkButton kind="primary" needs="Admin.ApiKeys.Create" to={href("/keys/new")}>
+        Create key
+      </LinkButton>
+    </>
+  );
+  return (
+    <Page title="Keys" lead="Who may call your API, and with what access." actions={actions}>
+      <Card>
+        <QueryForm form={form} submit="Apply">
+          <Input name="search" type="search" label="Search" placeholder="Name or prefix" />
+          <Select name="status" label="Status" choices={[ANY, ...KEY_STATUSES]} />
+          <Select name="role" label="Role" choices={[ANY, ...ROLES]} />
+          {(organizations || asked.organizationId) && (
+            <Select name="organizationId" label="Organization" choices={[ANY, ...(organizations ?? [])]} />
+          )}
+          {(owners || asked.ownerId) && <Select name="ownerId" label="Owner" choices={[ANY, ...(owners ?? [])]} />}
+          <Select name="sort" label="Sort" choices={SORTS} />
+        </QueryForm>
+        {page && (
+          <PagedTable
+            caption="Keys"
+            page={page}
+            columns={COLUMNS}
+            sorted={asked.sort ?? "-createdAt"}
+            empty={<NoKeys filtered={filtered} mayCreate={may("Admin.ApiKeys.Create")} />}
+          />
+        )}
+      </Card>
+    </Page>
+  );
+}
+
+export function mountKeyList(app: App): void {
+  route(app, "GET", "/keys", administrator("Admin.ApiKeys.View"), keysPage);
+}

@@ -1,0 +1,69 @@
+import { findRole, type Role } from "../../../base/access.ts";
+import { fail, parseInput } from "../../../base/errors.ts";
+import { listRoles, readRoles, roleUpdate, setRoleScopes } from "../../../domain/identity/roles.ts";
+import { administrator } from "../../../guard/access.ts";
+import type { App } from "../access.tsx";
+import { formPage, route } from "../routes.ts";
+import { ScopePicker, scopesOnOffer } from "../ui/fields.tsx";
+import { FormScreen } from "../ui/forms.tsx";
+import { Page } from "../ui/page.tsx";
+import { Card, Chips, LinkButton, Muted } from "../ui/parts.tsx";
+import { done } from "../web/notices.ts";
+import type { Visit } from "../web/page-context.ts";
+import { href } from "../web/paths.ts";
+
+function roleOf({ id }: Visit): Role {
+  return findRole(id) ?? fail("not_found", "No role has this name.");
+}
+
+function RoleControl({ name }: { name: Role }) {
+  if (name === "Administrator") return <Muted>Always holds every scope</Muted>;
+  return (
+    <LinkButton kind="small" needs="Admin.Roles.Edit" about={name} to={href(`/roles/${name}/edit`)}>
+      Edit
+    </LinkButton>
+  );
+}
+
+async function rolesPage({ runtime }: Visit) {
+  const roles = await listRoles(runtime);
+  return (
+    <Page
+      title="Roles"
+      lead="A role's scopes are the default for new keys. Existing keys keep the scopes that they have."
+    >
+      {roles.map(({ role, scopes }) => (
+        <Card title={role} aside={<RoleControl name={role} />}>
+          <div class="padded">
+            <Chips names={scopes} none="No scopes yet. Give it those that your policy asks for." />
+          </div>
+        </Card>
+      ))}
+    </Page>
+  );
+}
+
+export function mountRoles(app: App): void {
+  route(app, "GET", "/roles", administrator("Admin.Roles.View"), rolesPage);
+  formPage(app, {
+    path: "/roles/:id/edit",
+    access: administrator("Admin.Roles.Edit"),
+    reads: "Admin.Roles.View",
+    initial: async (visit) => ({ scopes: (await readRoles(visit.runtime)).roleScopes[roleOf(visit)] }),
+    render: async (visit, form) => (
+      <FormScreen form={form} title={`Edit ${roleOf(visit)}`} submit="Save" back="/roles">
+        <ScopePicker
+          name="scopes"
+          label="Scopes"
+          hint="A new name joins the catalogue."
+          offered={await scopesOnOffer(visit)}
+        />
+      </FormScreen>
+    ),
+    submit: async (visit, form) => {
+      const { scopes } = parseInput(roleUpdate, { scopes: form.list("scopes") });
+      await setRoleScopes(visit.runtime, visit.caller, roleOf(visit), scopes);
+      return done("/roles", "saved");
+    },
+  });
+}

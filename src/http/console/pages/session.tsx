@@ -1,0 +1,88 @@
+import type { Refusal } from "../../../base/errors.ts";
+import { INPUT_LIMITS } from "../../../base/input-limits.ts";
+import type { Principal } from "../../../base/principal.ts";
+import { SECOND } from "../../../base/time.ts";
+import {
+  closeSession,
+  openSession,
+  SESSION_COOKIE,
+  SESSION_LIFETIME_MS,
+} from "../../../domain/sessions/console-sessions.ts";
+import { recalledBan } from "../../../guard/request-limits.ts";
+import { checkpoint } from "../../pipeline/authorize.ts";
+import { callerOf, type Exchange } from "../../pipeline/request-context.ts";
+import { type App, admit, mountOnOwnOrigin, OPEN, withoutSession } from "../access.tsx";
+import { route, SIGNED_IN } from "../routes.ts";
+import { Page } from "../ui/page.tsx";
+import { Card, Empty, LinkButton } from "../ui/parts.tsx";
+import { ResumePage, SignInPage } from "../ui/signed-out-pages.tsx";
+import { withCookie } from "../web/cookies.ts";
+import { boundedFields, Form, readForm, SECRET_FIELD } from "../web/form.ts";
+import { href, withinConsole } from "../web/paths.ts";
+import { pageReply, seeOther } from "../web/replies.tsx";
+import { sectionsFor } from "../web/sections.ts";
+
+/** Room for a whole unsent form, whose every byte can take five once it is escaped twice. */
+const SIGN_IN_BODY_BYTES = 6 * INPUT_LIMITS.adminBodyBytes;
+
+function landingOf(principal: Principal, next: string | undefined): string {
+  const sections = sectionsFor(principal);
+  const mayView = next && sections.some(({ path }) => next.startsWith(href(path)));
+  return mayView ? next : href(sections[0]?.path ?? "");
+}
+
+async function signIn(exchange: Exchange): Promise<Response> {
+  // The key is in the body, which is not worth reading for an address that the decision is about to refuse.
+  const isBanned = recalledBan(exchange.runtime, exchange, true) !== undefined;
+  const form = isBanned ? Form.of({}) : await readForm(exchange.request, SIGN_IN_BODY_BYTES);
+  const again = (refusal: Refusal) => pageReply(<SignInPage form={form.refused(refusal)} />, { refusal });
+  const stopped = await checkpoint(exchange, SIGNED_IN, { typed: form.optional(SECRET_FIELD) }, again);
+  if (stopped) return stopped;
+  const caller = callerOf(exchange);
+  const session = await openSession(exchange.runtime, caller);
+  const next = withinConsole(form.text("next"), exchange.origin);
+  const values = boundedFields(form.text("unsent"));
+  const reply =
+    next && values.size > 0
+      ? pageReply(<ResumePage unsent={{ action: next, values }} />)
+      : seeOther(landingOf(caller.principal, next));
+  return withCookie(reply, exchange, { name: SESSION_COOKIE, value: session, maxAge: SESSION_LIFETIME_MS / SECOND });
+}
+
+function NothingToView() {
+  return (
+    <Page
+      title="Signed in"
+      actions={
+        <LinkButton kind="primary" needs="Admin.ApiKeys.Create" to={href("/keys/new")}>
+          Create key
+        </LinkButton>
+      }
+    >
+      <Card>
+        <Empty title="This credential may view no page">
+          Each page needs a scope such as <code>Admin.ApiKeys.View</code>. Sign in with a key that holds one.
+        </Empty>
+      </Card>
+    </Page>
+  );
+}
+
+export function mountSession(app: App): void {
+  route(app, "GET", "", SIGNED_IN, ({ caller }) => {
+    const [first] = sectionsFor(caller.principal);
+    return first ? seeOther(href(first.path)) : <NothingToView />;
+  });
+  mountOnOwnOrigin(
+    app,
+    "GET",
+    "/sign-in",
+    OPEN,
+    async (exchange) => (await admit(exchange, OPEN)) ?? pageReply(<SignInPage form={Form.of({})} />),
+  );
+  mountOnOwnOrigin(app, "POST", "/sign-in", SIGNED_IN, signIn);
+  route(app, "POST", "/sign-out", {}, async ({ runtime, caller, exchange }) => {
+    await closeSession(runtime, caller);
+    return withoutSession(seeOther(href("/sign-in")), exchange);
+  });
+}

@@ -1,0 +1,130 @@
+import type { Child, PropsWithChildren } from "hono/jsx";
+import type { JSX } from "hono/jsx/jsx-runtime";
+import { isBuiltInScope, sortedSet } from "../../../base/access.ts";
+import { readCatalogue } from "../../../domain/identity/catalogue.ts";
+import { SECRET_FIELD } from "../web/form.ts";
+import type { Visit } from "../web/page-context.ts";
+import { mayBeForced, useForm } from "./forms.tsx";
+
+interface FieldProps {
+  name: string;
+  label: string;
+  hint?: Child;
+}
+
+export type Choice = string | readonly [value: string, label: string];
+
+/** Ties a control to its hint and errors. */
+function controlAttributes({ name, hint }: FieldProps) {
+  const invalid = useForm().errorsOf(name).length > 0;
+  return {
+    name,
+    id: `field-${name}`,
+    "aria-invalid": invalid ? ("true" as const) : undefined,
+    "aria-describedby": hint || invalid ? `notes-${name}` : undefined,
+  };
+}
+
+function Field({ name, label, hint, children }: PropsWithChildren<FieldProps>) {
+  const errors = useForm().errorsOf(name);
+  return (
+    <div class="field">
+      <label for={`field-${name}`}>{label}</label>
+      {children}
+      {(hint || errors.length > 0) && (
+        <div id={`notes-${name}`}>
+          {errors.map((message) => (
+            <p class="error">{message}</p>
+          ))}
+          {hint && <p class="hint">{hint}</p>}
+        </div>
+      )}
+    </div>
+  );
+}
+
+export function Input({ name, label, hint, ...attributes }: FieldProps & JSX.IntrinsicElements["input"]) {
+  const field = { name, label, hint };
+  const value = name === SECRET_FIELD || attributes.type === "file" ? undefined : useForm().text(name);
+  return (
+    <Field {...field}>
+      <input type="text" autocomplete="off" value={value} {...controlAttributes(field)} {...attributes} />
+    </Field>
+  );
+}
+
+export function TextArea({ rows, code, ...field }: FieldProps & { rows: number; code?: boolean }) {
+  return (
+    <Field {...field}>
+      <textarea rows={rows} class={code ? "code" : undefined} spellcheck={!code} {...controlAttributes(field)}>
+        {/* An HTML parser drops the first line break. */}
+        {`\n${useForm().text(field.name)}`}
+      </textarea>
+    </Field>
+  );
+}
+
+export function Select({ choices, ...field }: FieldProps & { choices: readonly Choice[] }) {
+  const chosen = useForm().text(field.name);
+  const options = choices.map((choice) => (typeof choice === "string" ? [choice, choice] : choice));
+  // Otherwise the browser would quietly send the first option in its place.
+  if (chosen && !options.some(([value]) => value === chosen)) options.push([chosen, chosen]);
+  return (
+    <Field {...field}>
+      <select {...controlAttributes(field)}>
+        {options.map(([value, label]) => (
+          <option value={value} selected={value === chosen}>
+            {label}
+          </option>
+        ))}
+      </select>
+    </Field>
+  );
+}
+
+export function Checkbox({ name, label }: Omit<FieldProps, "hint">) {
+  return (
+    <label class="check">
+      <input type="checkbox" name={name} value="true" checked={useForm().checked(name)} />
+      {label}
+    </label>
+  );
+}
+
+/** Appears once a change has been refused for shutting out the person who makes it. */
+export function LockOutOverride() {
+  return mayBeForced(useForm()) ? <Checkbox name="force" label="Go ahead, even though it shuts me out" /> : null;
+}
+
+/** The catalogue for a caller who may read it, and otherwise the caller's own scopes. */
+export async function scopesOnOffer({ runtime, caller, may }: Visit): Promise<readonly string[]> {
+  return may("Admin.Roles.View") ? readCatalogue(runtime) : caller.principal.scopes;
+}
+
+export function ScopePicker({ name, label, hint, offered }: FieldProps & { offered: readonly string[] }) {
+  const chosen = useForm().list(name);
+  const all = sortedSet([...offered, ...chosen]);
+  const boxes = (scopes: string[]) => (
+    <div class="checks">
+      {scopes.map((scope) => (
+        <label class="check">
+          <input type="checkbox" name={name} value={scope} checked={chosen.includes(scope)} />
+          <code>{scope}</code>
+        </label>
+      ))}
+    </div>
+  );
+  const operators = all.filter((scope) => !isBuiltInScope(scope));
+  return (
+    <fieldset class="scopes">
+      <legend>{label}</legend>
+      {hint && <p class="hint">{hint}</p>}
+      {operators.length > 0 && boxes(operators)}
+      <details open={chosen.some(isBuiltInScope)}>
+        <summary>Keyward's own scopes</summary>
+        {boxes(all.filter(isBuiltInScope))}
+      </details>
+      <Input name={name} value="" label={`Other ${label.toLowerCase()}`} placeholder="orders.read, orders.write" />
+    </fieldset>
+  );
+}

@@ -1,0 +1,82 @@
+import type { Child, PropsWithChildren } from "hono/jsx";
+import { noticeOf } from "../web/notices.ts";
+import { useVisit } from "../web/page-context.ts";
+import { href } from "../web/paths.ts";
+import { type Section, sectionsFor } from "../web/sections.ts";
+import { Brand, Document, Icon } from "./document.tsx";
+
+function Sidebar({ sections, current }: { sections: Section[]; current?: Section }) {
+  const { caller, zone } = useVisit();
+  return (
+    <header class="sidebar">
+      <Brand />
+      <nav aria-label="Console">
+        {sections.map((section) => (
+          <a href={href(section.path)} aria-current={section === current ? "page" : undefined}>
+            <Icon path={section.icon} />
+            {section.title}
+          </a>
+        ))}
+      </nav>
+      <div class="account">
+        <p>
+          <strong>{caller.principal.name}</strong>
+          <small>Times in {zone.name}</small>
+        </p>
+        {caller.principal.sessionHash && (
+          <form method="post" action={href("/sign-out")}>
+            <button type="submit" class="button small">
+              Sign out
+            </button>
+          </form>
+        )}
+      </div>
+    </header>
+  );
+}
+
+interface PageProps {
+  title: string;
+  lead?: Child;
+  actions?: Child;
+  narrow?: boolean;
+}
+
+/** The frame of every page behind the sign-in. */
+export function Page({ title, lead, actions, narrow, children }: PropsWithChildren<PageProps>) {
+  const visit = useVisit();
+  const { path, request } = visit.exchange;
+  const sections = sectionsFor(visit.caller.principal);
+  const current = sections.find((section) => `${path}/`.startsWith(href(`${section.path}/`)));
+  const notice = noticeOf(visit);
+  return (
+    <Document title={title} zone={request.method === "GET" ? visit.zone.name : undefined}>
+      <a class="skip" href="#content">
+        Skip to the content
+      </a>
+      <div class="shell">
+        <Sidebar sections={sections} current={current} />
+        <main id="content" class={narrow ? "narrow" : undefined}>
+          <div class="heading">
+            <div>
+              {current && path !== href(current.path) && (
+                <a class="back" href={href(current.path)}>
+                  ← {current.title}
+                </a>
+              )}
+              <h1>{title}</h1>
+              {lead && <p class="lead">{lead}</p>}
+            </div>
+            {actions && <div class="actions">{actions}</div>}
+          </div>
+          {notice && (
+            <p class="banner good" role="status">
+              {notice}
+            </p>
+          )}
+          {children}
+        </main>
+      </div>
+    </Document>
+  );
+}

@@ -1,0 +1,98 @@
+import type { Child, PropsWithChildren } from "hono/jsx";
+import type { BuiltInScope } from "../../../base/access.ts";
+import { useVisit } from "../web/page-context.ts";
+import type { TimeStyle } from "../web/zone.ts";
+
+export type Tone = "good" | "bad" | "warn" | "info" | "plain";
+
+export function formatCount(count: number): string {
+  return count.toLocaleString("en-US");
+}
+
+export function plural(count: number, noun: string): string {
+  return `${formatCount(count)} ${noun}${count === 1 ? "" : "s"}`;
+}
+
+export function Muted({ children }: PropsWithChildren) {
+  return <span class="muted">{children}</span>;
+}
+
+export function Time({ at, as = "moment", none = "Never" }: { at: string | null; as?: TimeStyle; none?: string }) {
+  const { zone } = useVisit();
+  if (at === null) return <Muted>{none}</Muted>;
+  return (
+    <time datetime={at} title={`${zone.format(at, "exact")} (${zone.name})`}>
+      {zone.format(at, as)}
+    </time>
+  );
+}
+
+export function Badge({ tone, children }: PropsWithChildren<{ tone: Tone }>) {
+  return <span class={`badge ${tone}`}>{children}</span>;
+}
+
+export function Chips({ names, none = "None" }: { names: readonly string[]; none?: string }) {
+  if (names.length === 0) return <Muted>{none}</Muted>;
+  return (
+    <ul class="chips">
+      {names.map((name) => (
+        <li>{name}</li>
+      ))}
+    </ul>
+  );
+}
+
+interface LinkButtonProps {
+  to: string;
+  /** The link is left out for a caller without this scope. */
+  needs?: BuiltInScope;
+  kind?: "primary" | "danger" | "small" | "small danger";
+  /** Tells a screen reader which row the link is for. */
+  about?: string;
+}
+
+export function LinkButton({ to, needs, kind, about, children }: PropsWithChildren<LinkButtonProps>) {
+  if (needs && !useVisit().may(needs)) return null;
+  return (
+    <a class={`button ${kind ?? ""}`} href={to}>
+      {children}
+      {about && <span class="unseen"> {about}</span>}
+    </a>
+  );
+}
+
+export function Card({ title, aside, children }: PropsWithChildren<{ title?: string; aside?: Child }>) {
+  return (
+    <section class="card">
+      {title && (
+        <div class="card-head">
+          <h2>{title}</h2>
+          {aside}
+        </div>
+      )}
+      {children}
+    </section>
+  );
+}
+
+export function Empty({ title, children }: PropsWithChildren<{ title: string }>) {
+  return (
+    <div class="empty">
+      <strong>{title}</strong>
+      <p>{children}</p>
+    </div>
+  );
+}
+
+export function Facts({ facts }: { facts: Record<string, Child> }) {
+  return (
+    <dl class="facts">
+      {Object.entries(facts).map(([term, value]) => (
+        <div>
+          <dt>{term}</dt>
+          <dd>{value ?? <Muted>None</Muted>}</dd>
+        </div>
+      ))}
+    </dl>
+  );
+}

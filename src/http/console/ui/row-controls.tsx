@@ -1,0 +1,37 @@
+import type { BuiltInScope } from "../../../base/access.ts";
+import type { Visit } from "../web/page-context.ts";
+import { href } from "../web/paths.ts";
+import { LinkButton } from "./parts.tsx";
+import type { Column } from "./table.tsx";
+
+interface Controls {
+  /** Names the row to a screen reader. */
+  about: string;
+  edit: string;
+  remove?: string;
+}
+
+/** The usual addresses of a row's edit and delete pages. */
+export function controlsAt(path: string, about: string): Controls {
+  return { about, edit: href(`${path}/edit`), remove: href(`${path}/delete`) };
+}
+
+/** A column of Edit and Delete links, or no column for a caller without the scope. */
+export function rowControls<Row>({ may }: Visit, scope: BuiltInScope, of: (row: Row) => Controls): Column<Row>[] {
+  const cell = (row: Row) => {
+    const { about, edit, remove } = of(row);
+    return (
+      <>
+        <LinkButton kind="small" about={about} to={edit}>
+          Edit
+        </LinkButton>
+        {remove && (
+          <LinkButton kind="small danger" about={about} to={remove}>
+            Delete
+          </LinkButton>
+        )}
+      </>
+    );
+  };
+  return may(scope) ? [{ label: "Actions", kind: "controls", cell }] : [];
+}

@@ -1,0 +1,97 @@
+import type { Child } from "hono/jsx";
+import { parseInput } from "../../../base/errors.ts";
+import { type Page, type PageQuery, pageQuery } from "../../../storage/db/paging.ts";
+import type { FormValues } from "../web/form.ts";
+import { useVisit, type Visit } from "../web/page-context.ts";
+import { formatCount, LinkButton } from "./parts.tsx";
+
+export interface Column<Row> {
+  label: string;
+  cell(row: Row): Child;
+  /** `wide` and `text` hold what users wrote, and wrap. */
+  kind?: "ordinal" | "number" | "wide" | "text" | "controls";
+  /** The `sort` value that a first click on the heading asks for. */
+  sort?: string;
+}
+
+export function pageAsked({ query }: Visit): PageQuery {
+  return parseInput(pageQuery, query.pick("limit", "cursor"));
+}
+
+/** This page's address with some query values replaced, from the first page unless a cursor is given. */
+export function revisit({ exchange, query }: Visit, changes: FormValues): string {
+  const { values } = query.with({ done: null, count: null, cursor: null, ...changes });
+  return exchange.path + (values.size > 0 ? `?${values}` : "");
+}
+
+function Heading<Row>({ column: { label, kind, sort }, sorted }: { column: Column<Row>; sorted?: string }) {
+  const field = sort?.replace("-", "");
+  const order = field && { [field]: "ascending" as const, [`-${field}`]: "descending" as const }[sorted ?? ""];
+  const next = order ? (order === "ascending" ? `-${field}` : field) : sort;
+  return (
+    <th scope="col" class={kind} aria-sort={order}>
+      {sort ? <a href={revisit(useVisit(), { sort: next })}>{label}</a> : <span>{label}</span>}
+    </th>
+  );
+}
+
+interface TableProps<Row> {
+  caption: string;
+  columns: Column<Row>[];
+  rows: readonly Row[];
+  empty?: Child;
+  sorted?: string;
+}
+
+export function Table<Row>({ caption, columns, rows, empty, sorted }: TableProps<Row>) {
+  if (rows.length === 0) return <>{empty}</>;
+  return (
+    <div class="table">
+      <table>
+        <caption class="unseen">{caption}</caption>
+        <thead>
+          <tr>
+            {columns.map((column) => (
+              <Heading column={column} sorted={sorted} />
+            ))}
+          </tr>
+        </thead>
+        <tbody>
+          {rows.map((row) => (
+            <tr>
+              {columns.map(({ label, cell, kind }) => (
+                <td class={kind} data-label={label}>
+                  <div>{cell(row)}</div>
+                </td>
+              ))}
+            </tr>
+          ))}
+        </tbody>
+      </table>
+    </div>
+  );
+}
+
+export function PagedTable<Row>({ page, ...table }: Omit<TableProps<Row>, "rows"> & { page: Page<Row> }) {
+  const visit = useVisit();
+  const { items, total, nextCursor } = page;
+  if (total === 0) return <>{table.empty}</>;
+  return (
+    <>
+      <Table {...table} empty={undefined} rows={items} />
+      <div class="pager">
+        <span>{`Showing ${formatCount(items.length)} of ${formatCount(total)}`}</span>
+        {visit.query.optional("cursor") && (
+          <LinkButton kind="small" to={revisit(visit, {})}>
+            First page
+          </LinkButton>
+        )}
+        {nextCursor && (
+          <LinkButton kind="small" to={revisit(visit, { cursor: nextCursor })}>
+            Next page
+          </LinkButton>
+        )}
+      </div>
+    </>
+  );
+}

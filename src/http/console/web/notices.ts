@@ -1,0 +1,25 @@
+import type { Visit } from "./page-context.ts";
+import { href } from "./paths.ts";
+import { seeOther } from "./replies.tsx";
+
+// A closed list, so that a link cannot put words of its own on a page.
+const NOTICES = {
+  saved: "Saved.",
+  deleted: "Deleted.",
+  revoked: "The key is revoked. It no longer works anywhere.",
+  "revoked-all": "Keys revoked: {count}.",
+  imported: "Keys imported: {count}.",
+  "already-issued": "That form was already sent, so no second key was made. A key is shown only once.",
+  banned: "The address is banned.",
+  lifted: "The ban is lifted and its strikes are cleared.",
+};
+
+/** Ends a change by sending the browser to a page that says what was done. */
+export function done(path: string, notice: keyof typeof NOTICES, count?: number): Response {
+  return seeOther(href(path, { done: notice, count }));
+}
+
+export function noticeOf({ query }: Visit): string | undefined {
+  const notice = Object.entries(NOTICES).find(([name]) => name === query.text("done"))?.[1];
+  return notice?.replace("{count}", String(query.number("count") || 0));
+}

@@ -1,0 +1,22 @@
+// A reload sends a form again. Each form that issues a secret carries a token, and the browser keeps the spent ones.
+import { ID_LENGTH, randomId } from "../../../base/crypto.ts";
+import { readCookie, withCookie } from "./cookies.ts";
+import type { Form } from "./form.ts";
+import { done } from "./notices.ts";
+import type { Visit } from "./page-context.ts";
+
+const SPENT_COOKIE = "keyward_spent_forms";
+const REMEMBERED = 50;
+
+/** Among a form's first values, this makes `onlyOnce` apply to it. */
+export function onceToken(): { once: string } {
+  return { once: randomId() };
+}
+
+export async function onlyOnce({ exchange }: Visit, form: Form, issue: () => Promise<Response>): Promise<Response> {
+  const token = form.shown.text("once").slice(0, ID_LENGTH);
+  const spent = readCookie(exchange, SPENT_COOKIE)?.split(".") ?? [];
+  if (token && spent.includes(token)) return done("/keys", "already-issued");
+  const value = [token, ...spent].slice(0, REMEMBERED).join(".");
+  return withCookie(await issue(), exchange, { name: SPENT_COOKIE, value });
+}

@@ -1,0 +1,35 @@
+import type { Child } from "hono/jsx";
+import { PROBLEMS, type Refusal } from "../../../base/errors.ts";
+import { emptyReply, problemReply } from "../../pipeline/replies.ts";
+import { type Visit, VisitContext } from "./page-context.ts";
+
+const PAGE_HEADERS = {
+  "content-type": "text/html; charset=utf-8",
+  "cache-control": "no-store",
+  "content-security-policy": [
+    "default-src 'none'",
+    "script-src 'self'",
+    "style-src 'self'",
+    "img-src 'self'",
+    "connect-src 'self'",
+    "form-action 'self'",
+    "base-uri 'none'",
+    "frame-ancestors 'none'",
+  ].join("; "),
+  "cross-origin-opener-policy": "same-origin",
+  // Under no-referrer a browser sends "Origin: null" with our own forms.
+  "referrer-policy": "same-origin",
+};
+
+/** With a refusal, the page has the status and headers that the API would give it. */
+export function pageReply(page: Child, { visit, refusal }: { visit?: Visit; refusal?: Refusal } = {}): Response {
+  const html = <VisitContext.Provider value={visit}>{page}</VisitContext.Provider>;
+  return new Response(`<!doctype html>${html}`, {
+    status: refusal ? PROBLEMS[refusal.code][0] : 200,
+    headers: { ...(refusal && Object.fromEntries(problemReply(refusal).headers)), ...PAGE_HEADERS },
+  });
+}
+
+export function seeOther(location: string): Response {
+  return emptyReply(303, { location });
+}

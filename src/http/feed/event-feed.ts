@@ -1,0 +1,73 @@
+import { DurableObject } from "cloudflare:workers";
+import type { Env } from "../../base/env.ts";
+import { checkRequirement } from "../../base/principal.ts";
+import { SECOND } from "../../base/time.ts";
+import { visibleAuditIds } from "../../domain/audit/log.ts";
+import { identifyOrigin } from "../../domain/keys/credential-ref.ts";
+import { identifySession } from "../../domain/sessions/console-sessions.ts";
+import { LIVE_FEED } from "../../guard/access.ts";
+import { Reader } from "../../storage/cache/reader.ts";
+import type { Feed, FeedEvent } from "../../storage/events.ts";
+import { createRuntime } from "../../storage/runtime.ts";
+import type { Listener } from "./join.ts";
+
+/** Catches what ends with no event, such as an expiry. */
+const RECHECK_MS = 30 * SECOND;
+/** RFC 6455 section 7.4.1, and the IANA registry. */
+const CLOSE = { normal: 1000, policyViolation: 1008, tryAgainLater: 1013 };
+
+/** The events that a listener may see, or undefined if it may no longer listen. */
+async function eventsFor(reader: Reader, { origin, sessionHash }: Listener, events: FeedEvent[]) {
+  const { principal } = await (sessionHash ? identifySession(reader, sessionHash) : identifyOrigin(reader, origin));
+  if (!principal || checkRequirement(principal, LIVE_FEED)) return undefined;
+  const auditIds = events.flatMap((event) => (event.type === "audit" ? [event.id] : []));
+  const visible = await visibleAuditIds(reader.runtime, principal, auditIds);
+  return events.filter((event) => event.type !== "audit" || visible.has(event.id));
+}
+
+/** Fans events out to hibernating WebSockets. It stores nothing, and no decision waits for it. */
+export class EventFeed extends DurableObject<Env> implements Feed {
+  override async fetch(request: Request): Promise<Response> {
+    const { 0: client, 1: server } = new WebSocketPair();
+    this.ctx.acceptWebSocket(server);
+    server.serializeAttachment(JSON.parse(decodeURIComponent(request.headers.get("x-listener") ?? "")));
+    if ((await this.ctx.storage.getAlarm()) === null) await this.ctx.storage.setAlarm(Date.now() + RECHECK_MS);
+    return new Response(null, { status: 101, webSocket: client });
+  }
+
+  /** Every change is published, so a revocation closes its key's sockets before they hear of it. */
+  async publish(events: FeedEvent[]): Promise<void> {
+    await this.#deliver(events);
+  }
+
+  override async alarm(): Promise<void> {
+    if ((await this.#deliver([])) > 0) await this.ctx.storage.setAlarm(Date.now() + RECHECK_MS);
+  }
+
+  override webSocketMessage(): void {
+    // The feed only speaks; a client's keep-alive needs no answer.
+  }
+
+  override webSocketClose(socket: WebSocket): void {
+    socket.close(CLOSE.normal);
+  }
+
+  /** Closes the sockets that may no longer listen, or that cannot be judged. Gives the number still open. */
+  async #deliver(events: FeedEvent[]): Promise<number> {
+    let open = 0;
+    let reader: Reader | undefined;
+    for (const socket of this.ctx.getWebSockets().filter(({ readyState }) => readyState === WebSocket.OPEN)) {
+      try {
+        reader ??= new Reader(createRuntime(this.env, this.ctx), "uncached");
+        const visible = await eventsFor(reader, socket.deserializeAttachment(), events);
+        if (!visible) socket.close(CLOSE.policyViolation, "The credential no longer allows this feed.");
+        if (!visible || socket.readyState !== WebSocket.OPEN) continue;
+        for (const event of visible) socket.send(JSON.stringify(event));
+        open++;
+      } catch {
+        socket.close(CLOSE.tryAgainLater, "The credential could not be checked.");
+      }
+    }
+    return open;
+  }
+}

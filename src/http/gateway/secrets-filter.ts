@@ -1,0 +1,132 @@
+// Finds Keyward's credentials in a request, so that the upstream never receives one. docs/gateway.md lists where.
+import { BoundedMap } from "../../base/bounded-map.ts";
+import { secretFinder } from "../../base/crypto.ts";
+import { RefusalError } from "../../base/errors.ts";
+import { INPUT_LIMITS } from "../../base/input-limits.ts";
+import { TOKEN_PATTERN } from "../../domain/ephemeral/token.ts";
+import { looksLikeJwt, namesIssuer } from "../../domain/identity/jwt.ts";
+import { isBootstrapDigest, keyIdOf } from "../../domain/keys/authenticate.ts";
+import { KEY_PATTERN } from "../../domain/keys/format.ts";
+import { decodeEscapes } from "../../domain/policy/readings.ts";
+import type { Credentials } from "../../guard/auth-request.ts";
+import type { Decision } from "../../guard/decide.ts";
+import { chargeGuess, isExcluded } from "../../guard/request-limits.ts";
+import type { Reader } from "../../storage/cache/reader.ts";
+import { saltedDigest } from "../../storage/db/setup.ts";
+import { perIsolate } from "../../storage/runtime.ts";
+import type { Exchange } from "../pipeline/request-context.ts";
+
+export type HoldsSecret = (text: string) => boolean;
+
+const OUR_SHAPES = new RegExp(`${KEY_PATTERN.source}|${TOKEN_PATTERN.source}`);
+/** A shorter imported key could turn up inside an innocent value by chance. */
+const SHORTEST_SEARCHED = 12;
+
+// An imported key has no shape, so finding one takes a lookup. That is done only where clients put credentials.
+const CREDENTIAL_HEADERS = ["authorization", "proxy-authorization", "api-key", "apikey", "x-goog-api-key"];
+const CREDENTIAL_PARAMETERS = ["access_token", "api_key", "api-key", "apikey"];
+const CREDENTIAL_PARAMETER = new RegExp(`^(${CREDENTIAL_PARAMETERS.join("|")})=`);
+/** How many other query values are hashed to find a bootstrap key that is known only by its digest. */
+const MOST_HASHED_VALUES = 16;
+
+/** Digests of the upstream's own tokens, with the version at which no imported key matched them. */
+const foreignTokens = perIsolate(() => new BoundedMap<string>(10_000));
+
+const masterKeyFinder = perIsolate(({ bootstrap: { key } }) => (key ? secretFinder(key) : () => false));
+
+function basicCredentials(value: string): string | undefined {
+  const encoded = /^basic[ \t]+([A-Za-z\d+/]+)={0,2}$/i.exec(value)?.[1];
+  return encoded && encoded.length % 4 !== 1 ? new TextDecoder().decode(Uint8Array.fromBase64(encoded)) : undefined;
+}
+
+/** What a header's value offers as a credential: the text after its scheme, or a Basic user name and password. */
+function tokensIn(value: string): string[] {
+  const basic = basicCredentials(value);
+  if (basic === undefined) return [value.replace(/^(bearer|token|api-?key|key)[ \t]+/i, "")];
+  const colon = basic.indexOf(":");
+  return colon < 0 ? [basic] : [basic.slice(0, colon), basic.slice(colon + 1)];
+}
+
+interface Finding {
+  ours: boolean;
+  /** This isolate had no earlier answer for the token. */
+  isNew?: boolean;
+  /** Spares the next lookup. Called only once the guess is counted, or a refused guess could be repeated for free. */
+  remember?(): void;
+}
+
+async function examine(reader: Reader, token: string, lookUp: boolean): Promise<Finding> {
+  const { runtime } = reader;
+  const { jwt } = runtime.settings;
+  if (OUR_SHAPES.test(token) || (jwt && looksLikeJwt(token) && namesIssuer(token, jwt.issuer))) return { ours: true };
+  if (token.length > INPUT_LIMITS.credentialLength) return { ours: false };
+  const digest = await saltedDigest(runtime, token);
+  if (await isBootstrapDigest(runtime, digest)) return { ours: true, isNew: true };
+  if (!lookUp) return { ours: false };
+  const { hasImportedKeys, version } = await reader.snapshot();
+  const checkedAt = foreignTokens(runtime).get(digest);
+  if (checkedAt === version) return { ours: false };
+  if (hasImportedKeys && (await keyIdOf(reader, token)) !== undefined) return { ours: true, isNew: true };
+  return { ours: false, isNew: checkedAt === undefined, remember: () => foreignTokens(runtime).set(digest, version) };
+}
+
+/** Each token, and whether it is worth a lookup. */
+function candidatesIn({ runtime, queryString }: Exchange, headers: Record<string, string>): Map<string, boolean> {
+  const candidates = new Map<string, boolean>();
+  const query = queryString ? new URLSearchParams(queryString) : undefined;
+  if (query && runtime.settings.bootstrap.digest) {
+    for (const value of [...query.values()].slice(0, MOST_HASHED_VALUES)) candidates.set(value, false);
+  }
+  for (const name of CREDENTIAL_PARAMETERS) candidates.set(query?.get(name) ?? "", true);
+  for (const name of CREDENTIAL_HEADERS) {
+    for (const token of headers[name] ? tokensIn(headers[name]) : []) candidates.set(token, true);
+  }
+  candidates.delete("");
+  return candidates;
+}
+
+/** Gives a test for text that holds a credential of ours, whether or not it was the one that decided. */
+export async function secretsFilter(
+  exchange: Exchange,
+  { reader, principal }: Decision,
+  { key }: Credentials,
+  headers: Record<string, string>,
+): Promise<HoldsSecret> {
+  const { runtime, client, path } = exchange;
+  const candidates = candidatesIn(exchange, headers);
+  // Only what is really ours counts, or a client could have any header dropped by sending its value as a key.
+  const keyDecided = key !== undefined && principal !== undefined && principal.origin.kind !== "jwt";
+  if (key && !keyDecided) candidates.set(key, true);
+  const secrets = keyDecided ? [key] : [];
+  if (keyDecided) candidates.delete(key);
+  const findings: Finding[] = [];
+  for (const [token, lookUp] of candidates) {
+    const finding = await examine(reader, token, lookUp);
+    if (finding.ours) secrets.push(token);
+    findings.push(finding);
+  }
+  // The upstream's reply can show whether a value was removed, so a new value is a guess.
+  // On other paths the address's limit has counted it.
+  const guesses = findings.filter(({ isNew }) => isNew);
+  if (guesses.length > 0 && client && runtime.settings.rateLimiting && isExcluded(runtime.settings, path)) {
+    const refused = await chargeGuess(
+      runtime,
+      client,
+      guesses.some(({ ours }) => !ours),
+    );
+    if (refused) throw new RefusalError(refused);
+  }
+  for (const { remember } of findings) remember?.();
+
+  const holdsMasterKey = masterKeyFinder(runtime);
+  const holds = (text: string): boolean =>
+    OUR_SHAPES.test(text) ||
+    holdsMasterKey(text) ||
+    secrets.some((secret) =>
+      secret.length >= SHORTEST_SEARCHED
+        ? text.includes(secret)
+        : tokensIn(text.replace(CREDENTIAL_PARAMETER, "")).includes(secret),
+    );
+  return (text) =>
+    holds(text) || (text.includes("%") && holds(decodeEscapes(text))) || holds(basicCredentials(text) ?? "");
+}

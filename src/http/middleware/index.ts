@@ -1,0 +1,202 @@
+import type { Context, MiddlewareHandler } from "hono";
+import { HTTPException } from "hono/http-exception";
+import type { ContentfulStatusCode } from "hono/utils/http-status";
+import { type BuiltInLimit, findRole, type Requirement, ROLES, type Role } from "../../base/access.ts";
+import type { Env } from "../../base/env.ts";
+import { type Refusal, refusal } from "../../base/errors.ts";
+import { checkRequirement, describePrincipal, type Principal } from "../../base/principal.ts";
+import { chargeAnotherLimit } from "../../guard/decide.ts";
+import type { Runtime } from "../../storage/runtime.ts";
+import { checkpoint } from "../pipeline/authorize.ts";
+import { finishReply } from "../pipeline/headers.ts";
+import { problemReply } from "../pipeline/replies.ts";
+import type { Exchange } from "../pipeline/request-context.ts";
+import { openOrRefuse } from "../pipeline/serve.ts";
+import { announceAccess, lookAhead } from "./look-ahead.ts";
+
+export type { Role } from "../../base/access.ts";
+
+/** Who is calling, as `c.get("principal")`. */
+export interface KeywardPrincipal {
+  /** Null for a JWT. */
+  keyId: string | null;
+  role: Role;
+  scopes: readonly string[];
+  ownerId: string;
+  organizationId: string | null;
+  meta: Record<string, unknown> | null;
+}
+
+/** For `new Hono<KeywardEnv>()`. */
+export interface KeywardEnv {
+  Variables: { principal: KeywardPrincipal };
+}
+
+export interface KeywardOptions {
+  /** The per-address limit to charge. Default: `general`. */
+  rateLimit?: BuiltInLimit;
+  /** Also takes the key from the `access_token` query value, for EventSource and WebSocket clients. */
+  stream?: boolean;
+}
+
+type Middleware = MiddlewareHandler<KeywardEnv>;
+/** Ends a request with a refusal, by answering it or by throwing. */
+type Refuse = (c: Context, response: Response) => Response | undefined;
+
+/** A request that keyward() let through. */
+interface Admission {
+  exchange: Exchange;
+  principal: Principal;
+  /** The later middleware whose options the decision took into account. */
+  foreseen: Set<object>;
+  /** Later middleware refused it. */
+  refused?: boolean;
+}
+
+const admissions = new WeakMap<Context, Admission>();
+/** Makes each of our middleware again, with another way to refuse. */
+const factories = new WeakMap<object, (refuse: Refuse) => Middleware>();
+
+function backgroundOf(c: Context): Runtime["context"] {
+  try {
+    return c.executionCtx;
+  } catch {
+    // `app.request()` in a test has no execution context.
+    return { waitUntil() {} };
+  }
+}
+
+function replaceResponse(c: Context, response: Response): void {
+  // Hono would otherwise copy the earlier response's headers over ours.
+  c.res = undefined;
+  c.res = response;
+}
+
+/** Keeps the headers that earlier middleware, such as cors(), has set. */
+function answer(c: Context, response: Response): Response {
+  const ours = new Set(response.headers.keys());
+  for (const [name, value] of c.res.headers)
+    if (!ours.has(name) || name === "vary") response.headers.append(name, value);
+  replaceResponse(c, response);
+  return response;
+}
+
+/** A wrapper may drop this response or return another, so it is left unfinished for keyward() to settle. */
+function answerUnlessReplaced(c: Context, response: Response): Response {
+  answer(c, response);
+  const admission = admissions.get(c);
+  if (admission) {
+    admission.refused = true;
+    c.finalized = false;
+  }
+  return response;
+}
+
+function throwRefusal(_: Context, res: Response): never {
+  throw new HTTPException(res.status as ContentfulStatusCode, { res });
+}
+
+function define(factory: (refuse: Refuse) => Middleware, refuse: Refuse): Middleware {
+  const middleware = factory(refuse);
+  factories.set(middleware, factory);
+  return middleware;
+}
+
+function guarding({ rateLimit: limit, stream }: KeywardOptions, refuse: Refuse): Middleware {
+  return async function keywardGuard(c, next) {
+    const earlier = admissions.get(c);
+    if (earlier) {
+      // A second decision would count the request twice and replay an ephemeral key.
+      const { decision, client, path } = earlier.exchange;
+      const isSettled = !limit || earlier.foreseen.has(keywardGuard);
+      const refused = !isSettled && decision && (await chargeAnotherLimit(decision, { client, path }, limit));
+      return refused ? void refuse(c, problemReply(refused)) : next();
+    }
+
+    const exchange = openOrRefuse(c.req.raw, c.env as Env, backgroundOf(c));
+    if (exchange instanceof Response) return void refuse(c, exchange);
+    const { access, foreseen } = lookAhead(c, { limit, stream });
+    const stopped = await checkpoint(exchange, access);
+    const principal = exchange.decision?.principal;
+    if (stopped || !principal) {
+      const response = finishReply(exchange, stopped ?? problemReply(refusal("missing_key")));
+      // A preflight's answer and a redirect are not refusals.
+      return void (response.status < 400 ? answer : refuse)(c, response);
+    }
+
+    const admission: Admission = { exchange, principal, foreseen };
+    admissions.set(c, admission);
+    // A copy, since the principal is cached and a handler could change it.
+    c.set("principal", structuredClone({ ...describePrincipal(principal), meta: principal.meta }));
+    await next();
+    // With no response at all, Hono reports the handler that forgot to return one. One from fetch() is immutable.
+    if (c.finalized || admission.refused) replaceResponse(c, finishReply(exchange, new Response(c.res.body, c.res)));
+  };
+}
+
+/**
+ * Puts each request through Keyward's decision. The Worker needs Keyward's bindings and settings.
+ *
+ * @example
+ * const app = new Hono<KeywardEnv>();
+ * app.use(keyward());
+ * app.get("/me", (c) => c.json(c.get("principal")));
+ */
+export function keyward(options: KeywardOptions = {}): Middleware {
+  const middleware = define((refuse) => guarding(options, refuse), answer);
+  return announceAccess(middleware, { limit: options.rateLimit, stream: options.stream });
+}
+
+const NOT_GUARDED = refusal("misconfigured", "requireRole() and requireScopes() must come after keyward().");
+
+function requiring(requirement: Requirement): Middleware {
+  const lackOf = (c: Context): Refusal | undefined => {
+    const principal = admissions.get(c)?.principal;
+    return principal ? checkRequirement(principal, requirement) : NOT_GUARDED;
+  };
+  const factory =
+    (refuse: Refuse): Middleware =>
+    async (c, next) => {
+      const refused = lackOf(c);
+      return refused ? refuse(c, problemReply(refused)) : next();
+    };
+  return announceAccess(define(factory, answerUnlessReplaced), requirement);
+}
+
+/**
+ * Admits this role and those above it.
+ *
+ * @example
+ * app.post("/orders", requireRole("Curator"), createOrder);
+ */
+export function requireRole(lowest: Role): Middleware {
+  const role = findRole(String(lowest));
+  if (!role) throw new TypeError(`requireRole() takes one of ${ROLES.join(", ")}.`);
+  return requiring({ role });
+}
+
+/**
+ * Admits a caller who holds every one of these scopes.
+ *
+ * @example
+ * app.put("/orders/:id", requireScopes("orders.read", "orders.write"), updateOrder);
+ */
+export function requireScopes(...names: (string | readonly string[])[]): Middleware {
+  const scopes = names.flat();
+  if (scopes.length === 0) throw new TypeError("requireScopes() takes at least one scope.");
+  return requiring({ scopes });
+}
+
+/**
+ * The same middleware, but it throws its refusals as HTTPException, as Hono's own do.
+ * That is what makes `some()` try the next one, and it brings refusals to `app.onError`.
+ *
+ * @example
+ * app.use(some(throwing(keyward()), bearerAuth({ token })));
+ */
+export function throwing(middleware: Middleware): Middleware {
+  const factory = factories.get(middleware);
+  if (!factory) throw new TypeError("throwing() takes keyward(), requireRole() or requireScopes().");
+  // Not announced to the look-ahead, whose refusal would be answered and not thrown.
+  return factory(throwRefusal);
+}

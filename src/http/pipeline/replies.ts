@@ -1,0 +1,22 @@
+import { PROBLEMS, type Refusal } from "../../base/errors.ts";
+
+export function jsonReply(body: unknown, status = 200, headers?: Record<string, string>): Response {
+  return new Response(JSON.stringify(body), {
+    status,
+    headers: { "content-type": "application/json", "cache-control": "no-store", ...headers },
+  });
+}
+
+export function emptyReply(status: number, headers?: Record<string, string>): Response {
+  return new Response(null, { status, headers: { "cache-control": "no-store", ...headers } });
+}
+
+/** RFC 9457. */
+export function problemReply({ code, detail, retryAfter, errors }: Refusal): Response {
+  const [status, title] = PROBLEMS[code];
+  const headers: Record<string, string> = { "content-type": "application/problem+json" };
+  if (retryAfter !== undefined) headers["retry-after"] = String(retryAfter);
+  if (status === 401)
+    headers["www-authenticate"] = `Bearer realm="keyward"${code === "missing_key" ? "" : ', error="invalid_token"'}`;
+  return jsonReply({ type: `urn:keyward:problem:${code}`, title, status, code, detail, errors }, status, headers);
+}
