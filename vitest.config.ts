@@ -1,7 +1,7 @@
 import { cloudflareTest } from "@cloudflare/vitest-pool-workers";
 import { defineConfig } from "vitest/config";
 import { SETTING_NAMES } from "./src/base/settings.ts";
-import { SECRETS } from "./test/secrets.ts";
+import { SECRETS } from "./test/support/secrets.ts";
 
 process.env.WRANGLER_SEND_METRICS = "false";
 process.env.CLOUDFLARE_CF_FETCH_ENABLED = "false";
@@ -14,11 +14,13 @@ const UNSET = Object.fromEntries(SETTING_NAMES.map((name) => [name, ""]));
 /** Generous, so that a slow machine fails no test. */
 const patience = { testTimeout: 120_000, hookTimeout: 120_000, expect: { poll: { timeout: 20_000 } } };
 
-const inNode = (name: string) => ({
+const testsIn = (folders: string[]): string[] => folders.map((folder) => `test/${folder}/**/*.test.ts`);
+
+const inNode = (name: string, folders = [name]) => ({
   test: {
     name,
-    include: [`test/${name}/**/*.test.ts`],
-    globalSetup: name === "compatibility" ? "test/compatibility/support/releases.ts" : "test/system/support/bundle.ts",
+    include: testsIn(folders),
+    globalSetup: name === "compatibility" ? "test/support/node/releases.ts" : "test/support/node/bundle.ts",
     env: { WRANGLER_LOG: "log" },
     ...patience,
   },
@@ -36,9 +38,10 @@ export default defineConfig({
             miniflare: { bindings: { ...UNSET, ...SECRETS } },
           }),
         ],
-        test: { name: "worker", include: ["test/worker/**/*.test.ts"], ...patience },
+        test: { name: "worker", include: testsIn(["base", "storage", "domain", "guard", "http"]), ...patience },
       },
-      ...["system", "browser", "proxies", "package", "compatibility"].map(inNode),
+      inNode("system", ["system", "cli", "client", "import-files"]),
+      ...["browser", "proxies", "package", "compatibility"].map((name) => inNode(name)),
     ],
   },
 });

@@ -12,7 +12,7 @@ const METERS = "src/guard/request-limits.ts";
 const BREAKS: Break[] = [
   ["1. HTTPS", DECIDE, "if (!attempt.secure &&", "if (false &&", "decision"],
   ["2. IP filter", DECIDE, "if (!attempt.overServiceBinding &&", "if (false &&", "ip-rules"],
-  ["3. Ban", "src/domain/limits/limiter.ts", "const barred = ban &&", "const barred = false &&", "limits"],
+  ["3. Ban", "src/domain/limits/limiter.ts", "const barred = ban &&", "const barred = false &&", "bans"],
   ["4. Preflight", "src/guard/auth-request.ts", 'method === "OPTIONS" &&', "false &&", "decision"],
   ["5. Address's limit", METERS, "isServer ? undefined : this.#window", "undefined", "limits"],
   ["6. Credential: the hash", "src/domain/keys/authenticate.ts", "sameDigest(secret.hash, hash)", "true", "keys"],
@@ -43,7 +43,7 @@ const copy = mkdtempSync(join(tmpdir(), "keyward-mutations-"));
 function firstFailure(names: string[]): string | undefined {
   const report = join(copy, "report.json");
   rmSync(report, { force: true });
-  const files = names.map((name) => `test/worker/${name}.test.ts`);
+  const files = names.map((name) => `/${name}.test.ts`);
   const vitest = ["node_modules/vitest/vitest.mjs", "run", "--project=worker", "--bail=1", "--reporter=json"];
   spawnSync(process.execPath, [...vitest, `--outputFile=${report}`, ...files], { cwd: copy, stdio: "ignore" });
   const { testResults }: { testResults: { assertionResults: { status: string; fullName: string }[] }[] } = JSON.parse(

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { CLIENT_IP } from "../support.ts";
+import { CLIENT_IP } from "../support/client.ts";
 import {
   deployWithUpstream,
   expectText,

@@ -1,9 +1,9 @@
 import { parse } from "csv-parse/sync";
 import { expect, test } from "vitest";
 import { BUILT_IN_SCOPES } from "../../src/base/access.ts";
-import { MASTER_KEY } from "../secrets.ts";
-import { CLIENT_IP, times } from "../support.ts";
-import { serveOnLoopback } from "../system/support/deployment.ts";
+import { CLIENT_IP, times } from "../support/client.ts";
+import { serveOnLoopback } from "../support/node/deployment.ts";
+import { MASTER_KEY } from "../support/secrets.ts";
 import {
   deployWithUpstream,
   expectText,

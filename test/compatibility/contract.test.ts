@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { buildSync } from "esbuild";
 import { describe, expect, it } from "vitest";
 import { checkOutRelease, RELEASES } from "../../scripts/release.ts";
-import { ROOT, run, succeed } from "../system/support/command.ts";
+import { ROOT, run, succeed } from "../support/node/command.ts";
 
 const read = (folder, path) => readFileSync(join(folder, path), "utf8");
 

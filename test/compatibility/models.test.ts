@@ -2,7 +2,7 @@ import { expect, it } from "vitest";
 import { checkOutRelease } from "../../scripts/release.ts";
 import { bundle } from "../../scripts/workerd.ts";
 import { AUTHORITY_SETTINGS, playAuthority } from "../models/authority-run.ts";
-import { deploy } from "../system/support/deployment.ts";
+import { deploy } from "../support/node/deployment.ts";
 
 it("the authority model finds the holes that 0.1.0 had", async () => {
   const script = bundle("src/index.ts", checkOutRelease("0.1.0"));

@@ -1,18 +1,18 @@
 // Stores state with each release, then serves it with today's code, under that release's wrangler.toml and to its client.
+
 import { spawn } from "node:child_process";
-import { createHash } from "node:crypto";
 import { once } from "node:events";
 import { cpSync, mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, it, onTestFinished } from "vitest";
 import { checkOutRelease, RELEASES } from "../../scripts/release.ts";
-import { MASTER_KEY, SECRETS } from "../secrets.ts";
-import { ROOMY_LIMITS, times } from "../support.ts";
-import { ROOT, run, succeed } from "../system/support/command.ts";
-import { clientAt, freePort, scratchFolder, serveOnLoopback } from "../system/support/deployment.ts";
+import { ROOMY_LIMITS, sha256, times } from "../support/client.ts";
+import { ROOT, run, succeed } from "../support/node/command.ts";
+import { clientAt, freePort, scratchFolder, serveOnLoopback } from "../support/node/deployment.ts";
+import { MASTER_KEY, SECRETS } from "../support/secrets.ts";
 
 const [BANNED, BUSY, DENIED] = ["192.0.2.1", "192.0.2.3", "192.0.2.4"];
-const plain = (text) => ({ hash: createHash("sha256").update(text).digest("hex"), scheme: "sha256" });
+const plain = (text) => ({ hash: sha256(text), scheme: "sha256" });
 
 /** A project as the release's `keyward init` writes it. */
 function projectOf(release, upstream) {

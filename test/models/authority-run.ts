@@ -1,8 +1,8 @@
 // Plays random admin calls by limited and tenant administrators, over HTTP, and has authority.ts judge each one.
-import { createHash } from "node:crypto";
+
 import { SignJWT } from "jose";
-import { MASTER_KEY, SECRETS } from "../secrets.ts";
-import { seededRandom } from "../support.ts";
+import { seededRandom, sha256 } from "../support/client.ts";
+import { MASTER_KEY, SECRETS } from "../support/secrets.ts";
 import { BOUNDS, violations } from "./authority.ts";
 
 export const AUTHORITY_SETTINGS = {
@@ -25,7 +25,7 @@ const LEGACY_TEXTS = ["legacy-1", "legacy-2", "legacy-3"];
 
 function hashOf(text, scheme) {
   const salt = scheme === "sha256" ? "" : SECRETS.ENCRYPTION_SALT;
-  return createHash("sha256").update(`${salt}${text}`).digest("hex");
+  return sha256(`${salt}${text}`);
 }
 
 function signFor(sub) {

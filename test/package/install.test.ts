@@ -3,10 +3,10 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { parseEnv } from "node:util";
 import { afterAll, beforeAll, describe, expect, it, vi } from "vitest";
-import { MASTER_KEY } from "../secrets.ts";
-import { docBlocks, ROOT, run, succeed } from "../system/support/command.ts";
-import { deploy, scratchFolder, serveOnLoopback } from "../system/support/deployment.ts";
-import { csv, SALTED_EXPORT, windows1252 } from "../system/support/key-files.ts";
+import { docBlocks, ROOT, run, succeed } from "../support/node/command.ts";
+import { deploy, scratchFolder, serveOnLoopback } from "../support/node/deployment.ts";
+import { csv, SALTED_EXPORT, windows1252 } from "../support/node/key-files.ts";
+import { MASTER_KEY } from "../support/secrets.ts";
 import { PATIENCE_MS, shell, snapshotInto, start } from "./support.ts";
 
 vi.setConfig({ testTimeout: PATIENCE_MS, hookTimeout: PATIENCE_MS });

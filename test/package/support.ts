@@ -3,8 +3,8 @@ import { once } from "node:events";
 import { cpSync, existsSync } from "node:fs";
 import { delimiter, join } from "node:path";
 import { expect, onTestFinished, vi } from "vitest";
-import { cleanEnvironment, ROOT, run, succeed } from "../system/support/command.ts";
-import { freePort } from "../system/support/deployment.ts";
+import { cleanEnvironment, ROOT, run, succeed } from "../support/node/command.ts";
+import { freePort } from "../support/node/deployment.ts";
 
 export const PATIENCE_MS = 600_000;
 

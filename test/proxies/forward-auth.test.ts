@@ -6,9 +6,9 @@ import { request } from "node:http";
 import { join } from "node:path";
 import { text } from "node:stream/consumers";
 import { describe, expect, it, onTestFinished } from "vitest";
-import { MASTER_KEY } from "../secrets.ts";
-import { outcomes, times } from "../support.ts";
-import { deploy, freePort, scratchFolder, serveOnLoopback } from "../system/support/deployment.ts";
+import { outcomes, times } from "../support/client.ts";
+import { deploy, freePort, scratchFolder, serveOnLoopback } from "../support/node/deployment.ts";
+import { MASTER_KEY } from "../support/secrets.ts";
 
 const SERVERS = {
   nginx: {

@@ -1,8 +1,8 @@
 import { execFileSync } from "node:child_process";
 import { expect, it } from "vitest";
-import { MASTER_KEY } from "../secrets.ts";
-import { times } from "../support.ts";
-import { deploy, scratchFolder } from "./support/deployment.ts";
+import { times } from "../support/client.ts";
+import { deploy, scratchFolder } from "../support/node/deployment.ts";
+import { MASTER_KEY } from "../support/secrets.ts";
 
 const SETTINGS = { CACHE_LEASE_MS: "0", MAX_FAILED_AUTH_ATTEMPTS: "2", RATE_LIMITING_ENABLED: "false" };
 

@@ -4,9 +4,9 @@ import { expect, it } from "vitest";
 import { createBookApi } from "../../examples/book-api/server.ts";
 import { PROBLEMS } from "../../src/base/errors.ts";
 import { SETTING_NAMES } from "../../src/base/settings.ts";
-import { MASTER_KEY } from "../secrets.ts";
-import { deploy, serveOnLoopback } from "./support/deployment.ts";
-import { commandsIn, expectCommandsToWork } from "./support/doc-commands.ts";
+import { deploy, serveOnLoopback } from "../support/node/deployment.ts";
+import { commandsIn, expectCommandsToWork } from "../support/node/doc-commands.ts";
+import { MASTER_KEY } from "../support/secrets.ts";
 
 const pages = globSync(["*.md", "docs/*.md"]);
 const read = (page) => readFileSync(page, "utf8");

@@ -1,8 +1,8 @@
 import { expect, it, onTestFinished } from "vitest";
 import { bundle, keywardWorker, launch, originOf, worker } from "../../scripts/workerd.ts";
-import { SECRETS } from "../secrets.ts";
-import { times } from "../support.ts";
-import { clientAt, deploy, scratchFolder } from "./support/deployment.ts";
+import { times } from "../support/client.ts";
+import { clientAt, deploy, scratchFolder } from "../support/node/deployment.ts";
+import { SECRETS } from "../support/secrets.ts";
 
 it("the Hono example guards its own routes and serves the admin API", async () => {
   const settings = { ...SECRETS, ENVIRONMENT: "development", CACHE_LEASE_MS: "100" };

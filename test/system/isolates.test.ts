@@ -1,7 +1,7 @@
 // Three real isolates on shared storage: one that writes, one kept busy with the key, and one left idle.
 import { expect, it } from "vitest";
-import { CLIENT_IP, outcomes, times } from "../support.ts";
-import { deploy, scratchFolder } from "./support/deployment.ts";
+import { CLIENT_IP, outcomes, times } from "../support/client.ts";
+import { deploy, scratchFolder } from "../support/node/deployment.ts";
 
 const THREE = { isolates: [{}, {}, {}] };
 const ECHO_UPSTREAM = { serviceBindings: { UPSTREAM: () => new Response("upstream") } };

@@ -5,9 +5,9 @@ import { gunzipSync, gzipSync } from "node:zlib";
 import { HttpTransportType, HubConnectionBuilder, LogLevel } from "@microsoft/signalr";
 import { describe, expect, it, onTestFinished } from "vitest";
 import { launch, originOf, worker } from "../../scripts/workerd.ts";
-import { MASTER_KEY } from "../secrets.ts";
-import { CLIENT_IP } from "../support.ts";
-import { deploy, freePort, serveOnLoopback } from "./support/deployment.ts";
+import { CLIENT_IP } from "../support/client.ts";
+import { deploy, freePort, serveOnLoopback } from "../support/node/deployment.ts";
+import { MASTER_KEY } from "../support/secrets.ts";
 
 async function inFrontOf(handler, settings) {
   const upstream = await serveOnLoopback(handler);

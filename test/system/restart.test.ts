@@ -1,6 +1,6 @@
 import { expect, it } from "vitest";
-import { outcomes, times } from "../support.ts";
-import { deploy, scratchFolder } from "./support/deployment.ts";
+import { outcomes, times } from "../support/client.ts";
+import { deploy, scratchFolder } from "../support/node/deployment.ts";
 
 it("keeps keys, a ban, a lifted ban, a full window, a quota and a spent token across a restart", async () => {
   const storage = scratchFolder();

@@ -1,10 +1,10 @@
 import { expect, it } from "vitest";
 import { liveHeapMb } from "../../scripts/inspector.ts";
 import { worker } from "../../scripts/workerd.ts";
-import { MASTER_KEY } from "../secrets.ts";
-import { outcomes, seededRandom, sleep, times } from "../support.ts";
-import { deploy } from "./support/deployment.ts";
-import { disagreements } from "./support/soak-model.ts";
+import { disagreements } from "../models/soak.ts";
+import { outcomes, seededRandom, sleep, times } from "../support/client.ts";
+import { deploy } from "../support/node/deployment.ts";
+import { MASTER_KEY } from "../support/secrets.ts";
 
 // `npm run soak` is the full run; `npm test` takes the short form.
 const FULL = process.env.npm_lifecycle_event === "soak";

@@ -3,9 +3,9 @@ import { once } from "node:events";
 import { appendFileSync, cpSync, symlinkSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { expect, it, onTestFinished } from "vitest";
-import { times } from "../support.ts";
-import { clientAt, freePort, scratchFolder } from "./support/deployment.ts";
-import { commandsIn, expectCommandsToWork } from "./support/doc-commands.ts";
+import { times } from "../support/client.ts";
+import { clientAt, freePort, scratchFolder } from "../support/node/deployment.ts";
+import { commandsIn, expectCommandsToWork } from "../support/node/doc-commands.ts";
 
 /** What `npm start` runs once the packages are installed. */
 async function start(folder, port) {

@@ -2,8 +2,8 @@ import { existsSync } from "node:fs";
 import { delimiter, join } from "node:path";
 import { chromium } from "playwright-core";
 import { afterAll, beforeAll, expect, onTestFinished } from "vitest";
-import { MASTER_KEY } from "../../secrets.ts";
-import { deploy, serveOnLoopback } from "../../system/support/deployment.ts";
+import { deploy, serveOnLoopback } from "../../support/node/deployment.ts";
+import { MASTER_KEY } from "../../support/secrets.ts";
 
 const PATIENCE = { timeout: 30_000 };
 

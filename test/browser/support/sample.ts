@@ -1,6 +1,5 @@
 // A deployment that looks lived in, so that every page has something to show.
-import { createHash } from "node:crypto";
-import { times } from "../../support.ts";
+import { sha256, times } from "../../support/client.ts";
 
 const HOUR = 3_600_000;
 const DAY = 24 * HOUR;
@@ -24,9 +23,7 @@ export const EXPORT_FILE = {
   buffer: Buffer.from(
     [
       "id,label,hashed_key,created_at",
-      ...["Kiosk", "Partner feed"].map(
-        (label, id) => `${id},${label},${createHash("sha256").update(`old key ${label}`).digest("hex")},2024-03-01`,
-      ),
+      ...["Kiosk", "Partner feed"].map((label, id) => `${id},${label},${sha256(`old key ${label}`)},2024-03-01`),
     ].join("\n"),
   ),
 };

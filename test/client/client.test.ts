@@ -1,0 +1,198 @@
+import { once } from "node:events";
+import { describe, expect, it } from "vitest";
+import { createClient, KeywardError } from "../../src/client/index.ts";
+import { times } from "../support/client.ts";
+import { deploy, serveOnLoopback } from "../support/node/deployment.ts";
+import { sha256 } from "../support/node/key-files.ts";
+import { MASTER_KEY } from "../support/secrets.ts";
+
+async function connected(settings = {}, options = {}) {
+  const deployment = await deploy({ CACHE_LEASE_MS: "0", ...settings });
+  return { deployment, client: createClient({ url: deployment.edgeOrigin, apiKey: MASTER_KEY, ...options }) };
+}
+
+describe("against Keyward", () => {
+  it("has a working call for every operation of the admin API", async () => {
+    const calls = [];
+    const recording = (url, init) => {
+      calls.push(`${init.method} ${new URL(url).pathname}`);
+      return fetch(url, init);
+    };
+    const { client, deployment } = await connected({}, { fetch: recording });
+    const { keys, profiles, organizations, roles, ipRules, bans, policy, providerConfigs } = client;
+
+    const { id, key } = await keys.create({ name: "First", quota: { limit: 5, period: "day" } });
+    expect(await client.verify({ key, ip: "192.0.2.1" })).toMatchObject({ valid: true, keyId: id });
+    expect((await keys.usage(id, { hours: 1 })).quota.remaining).toBe(4);
+    await keys.update(id, { name: "Renamed" });
+    expect((await keys.get(id)).name).toBe("Renamed");
+    const rotated = await keys.rotate(id);
+    expect(await client.verify({ key })).toMatchObject({ valid: false, code: "revoked_key" });
+    expect((await keys.revokeByValue(rotated.key)).status).toBe("revoked");
+    await keys.revoke(id);
+    expect(await keys.import([{ hash: sha256("old"), scheme: "sha256" }])).toEqual({ imported: 1, skipped: 0 });
+    expect(await keys.revokeAll("all")).toEqual({ revoked: 1 });
+    expect(await keys.list({ status: "revoked" }).all()).toHaveLength(2);
+
+    for (const [collection, fields, patch] of [
+      [profiles, { name: "Robot" }, { status: "inactive" }],
+      [organizations, { name: "Acme" }, { name: "Apex" }],
+      [ipRules, { action: "deny", cidr: "192.0.2.0/24" }, { enabled: false }],
+    ]) {
+      const made = await collection.create(fields);
+      await collection.update(made.id, patch);
+      expect(await collection.get(made.id)).toMatchObject({ ...fields, ...patch });
+      expect(await collection.list().all()).toContainEqual(expect.objectContaining({ id: made.id }));
+      await collection.delete(made.id);
+      await expect(collection.get(made.id)).rejects.toMatchObject({ code: "not_found", status: 404 });
+    }
+    expect((await ipRules.check("192.0.2.9")).allowed).toBe(true);
+    await roles.set("Consumer", ["orders.read"]);
+    expect(await roles.list().all()).toContainEqual({ role: "Consumer", scopes: ["orders.read"] });
+
+    await bans.add({ ip: "2001:db8::1", minutes: 5 });
+    const [{ ip }] = await bans.list().all();
+    expect((await bans.status(ip)).banned).toBe(true);
+    await bans.lift(ip);
+    expect((await bans.reportFailure({ ip: "2001:db8::1", source: "login" })).banned).toBe(false);
+
+    const { etag } = await policy.get();
+    expect((await policy.set({ rules: [] }, { ifMatch: etag })).policy).toEqual({ rules: [] });
+    await expect(policy.set({ rules: [] }, { ifMatch: etag })).rejects.toMatchObject({ code: "conflict" });
+
+    for (const name of ["token", "spare"]) await providerConfigs.set("weather", name, { value: "sunny" });
+    await providerConfigs.delete("weather", "spare");
+    expect(await providerConfigs.list("weather").all()).toMatchObject([{ name: "token", value: "********" }]);
+    expect((await providerConfigs.reencrypt()).unreadable).toEqual([]);
+    await providerConfigs.deleteAll("weather");
+    expect(await providerConfigs.list().all()).toEqual([]);
+
+    expect(await client.audit({ action: "key.rotate" }).all()).toMatchObject([{ target: id }]);
+    expect((await client.securitySummary({ hours: 2 })).totals.bans).toBe(1);
+    expect((await client.whoami()).role).toBe("Administrator");
+    const feed = new WebSocket(await client.eventsUrl());
+    await once(feed, "open");
+    const [[event]] = await Promise.all([once(feed, "message"), organizations.create({ name: "Live" })]);
+    expect(event.data).toContain('"type"');
+    feed.close();
+
+    const { paths } = (await deployment.call("/openapi.json")).body;
+    const elsewhere = /^\/(health|system\/status|api-keys|admin\/events|keyward\/forward-auth)$|\/64$/;
+    const operations = Object.entries(paths)
+      .filter(([path]) => !elsewhere.test(path))
+      .flatMap(([path, methods]) => Object.keys(methods).map((method) => `${method.toUpperCase()} ${path}`));
+    const wasCalled = (operation) =>
+      calls.some((call) => new RegExp(`^${operation.replace(/\{\w+\}/g, "[^/]+")}$`).test(call));
+    expect(operations.length).toBeGreaterThan(40);
+    expect(operations.filter((operation) => !wasCalled(operation))).toEqual([]);
+  });
+
+  it("pages through a long list", async () => {
+    const { client } = await connected();
+    await client.keys.import(await times(450, (at) => ({ hash: sha256(`${at}`), scheme: "sha256" })));
+    expect(new Set((await client.keys.list().all()).map(({ id }) => id)).size).toBe(450);
+    expect(await client.keys.list().page({ limit: 1 })).toMatchObject({ items: [{}], total: 450 });
+  });
+
+  it("throws a typed error that names each field at fault", async () => {
+    const { client } = await connected();
+    const error = await client.keys.create({ name: "x" }).catch((thrown) => thrown);
+    expect(error).toBeInstanceOf(KeywardError);
+    expect(error).toMatchObject({ code: "invalid_request", status: 400, errors: [{ field: "name" }] });
+  });
+});
+
+describe("against a server that misbehaves", () => {
+  const refusal = (status, code, retryAfter) => (response) =>
+    response
+      .writeHead(status, { "retry-after": retryAfter })
+      .end(JSON.stringify({ type: `urn:keyward:problem:${code}`, code, detail: "No." }));
+  const success = (response) => response.end('{"id":"a"}');
+
+  /** Gives each reply in turn, and then the last for ever. */
+  async function scripted(replies, options) {
+    const requests = [];
+    const waits = [];
+    const { origin } = await serveOnLoopback((request, response) => {
+      requests.push(request);
+      (replies[requests.length - 1] ?? replies.at(-1))(response);
+    });
+    const onWait = (seconds) => waits.push(seconds);
+    return { requests, waits, client: createClient({ url: origin, apiKey: "a-key", onWait, ...options }) };
+  }
+
+  it("waits as told after a 429, whatever the method, and after a 503 on a read", async () => {
+    const { client, waits } = await scripted([
+      refusal(429, "rate_limited", 2),
+      success,
+      refusal(503, "unavailable", 1),
+      success,
+    ]);
+    expect([await client.keys.create({ name: "A key" }), await client.keys.get("a")]).toEqual([
+      { id: "a" },
+      { id: "a" },
+    ]);
+    expect(waits).toEqual([2, 1]);
+  });
+
+  it.each([
+    ["a creation after a 503", refusal(503, "unavailable", 1), (client) => client.keys.create({ name: "A key" })],
+    ["a sweep after a 503", refusal(503, "unavailable", 1), (client) => client.keys.revokeAll("all")],
+    ["through a ban", refusal(403, "ip_banned", 1), (client) => client.whoami()],
+    ["on a spent quota", refusal(429, "quota_exceeded", 1), (client) => client.whoami()],
+    ["past its bound", refusal(429, "rate_limited", 91), (client) => client.whoami()],
+  ])("does not retry %s", async (_case, reply, call) => {
+    const { client, requests } = await scripted([reply, success]);
+    await expect(call(client)).rejects.toMatchObject({ name: "KeywardError", retryAfter: expect.any(Number) });
+    expect(requests).toHaveLength(1);
+  });
+
+  it("bounds the sum of its waits", async () => {
+    const { client, waits } = await scripted([refusal(429, "rate_limited", 1)], { maxWaitSeconds: 2 });
+    await expect(client.whoami()).rejects.toMatchObject({ code: "rate_limited" });
+    expect(waits).toEqual([1, 1]);
+  });
+
+  it("stops waiting when its signal fires", async () => {
+    const stop = new AbortController();
+    const options = { signal: stop.signal, maxWaitSeconds: 9999, onWait: () => setTimeout(() => stop.abort()) };
+    const { client } = await scripted([refusal(429, "rate_limited", 9000)], options);
+    await expect(client.whoami()).rejects.toMatchObject({ name: "AbortError" });
+  });
+
+  it("does not follow a redirect, or take another server's page for an answer", async () => {
+    const redirect = (response) => response.writeHead(307, { location: "/elsewhere" }).end();
+    const { client, requests } = await scripted([redirect, (response) => response.end("<html>")]);
+    await expect(client.whoami()).rejects.toMatchObject({ code: "unexpected_reply", status: 307 });
+    await expect(client.whoami()).rejects.toMatchObject({ code: "unexpected_reply", status: 200 });
+    expect(requests.map(({ url }) => url)).toEqual(["/keyward/whoami", "/keyward/whoami"]);
+  });
+
+  it("gives up on a body that never ends, and on a dropped connection", async () => {
+    const stalled = await scripted([(response) => response.write("{")], { timeoutMs: 300 });
+    await expect(stalled.client.whoami()).rejects.toMatchObject({ code: "timeout" });
+    const dropped = await scripted([(response) => response.destroy()]);
+    await expect(dropped.client.whoami()).rejects.toMatchObject({ code: "unreachable" });
+  });
+
+  it("never lets a missing name widen a call to its collection", async () => {
+    const { client, requests } = await scripted([success]);
+    for (const name of ["", ".", "..", undefined]) {
+      await expect(client.providerConfigs.delete("weather", name)).rejects.toThrow(TypeError);
+    }
+    expect(requests).toEqual([]);
+  });
+
+  it("sends a bearer token when asked", async () => {
+    const { client, requests } = await scripted([success], { keyHeader: "Authorization" });
+    await client.whoami();
+    expect(requests[0].headers.authorization).toBe("Bearer a-key");
+  });
+});
+
+it("refuses to be set up in a way that would expose the key", () => {
+  expect(() => createClient({ url: "http://keyward.example", apiKey: "a-key" })).toThrow(/Plain HTTP/);
+  expect(() => createClient({ url: "https://keyward.example", apiKey: "hush\nhush" })).toThrow(
+    /^The API key is [^\n]*cannot\.$/,
+  );
+});
