@@ -12,7 +12,7 @@ process.env.WRANGLER_LOG = "error";
 const UNSET = Object.fromEntries(SETTING_NAMES.map((name) => [name, ""]));
 
 /** Generous, so that a slow machine fails no test. */
-const patience = { testTimeout: 120_000, hookTimeout: 120_000, expect: { poll: { timeout: 20_000 } } };
+const timeouts = { testTimeout: 120_000, hookTimeout: 120_000, expect: { poll: { timeout: 20_000 } } };
 
 const testsIn = (folders: string[]): string[] => folders.map((folder) => `test/${folder}/**/*.test.ts`);
 
@@ -22,7 +22,7 @@ const inNode = (name: string, folders = [name]) => ({
     include: testsIn(folders),
     globalSetup: name === "compatibility" ? "test/support/node/releases.ts" : "test/support/node/bundle.ts",
     env: { WRANGLER_LOG: "log" },
-    ...patience,
+    ...timeouts,
   },
 });
 
@@ -38,7 +38,7 @@ export default defineConfig({
             miniflare: { bindings: { ...UNSET, ...SECRETS } },
           }),
         ],
-        test: { name: "worker", include: testsIn(["base", "storage", "domain", "guard", "http"]), ...patience },
+        test: { name: "worker", include: testsIn(["base", "storage", "domain", "guard", "http"]), ...timeouts },
       },
       inNode("system", ["system", "cli", "client", "import-files"]),
       ...["browser", "proxies", "package", "compatibility"].map((name) => inNode(name)),

@@ -29,7 +29,7 @@ export async function inspect<Result>(
 /** The megabytes that an isolate's heap holds once its garbage is gone. */
 export function liveHeapMb(miniflare: Miniflare, name: string): Promise<number> {
   return inspect(miniflare, name, async (send) => {
-    // Taking a snapshot forces a full collection.
+    // WindowResult a snapshot forces a full collection.
     await send("HeapProfiler.takeHeapSnapshot");
     return Number((await send("Runtime.getHeapUsage")).usedSize) / 2 ** 20;
   });

@@ -15,13 +15,13 @@ import { mountSystem } from "./http/api/system.ts";
 import { mountVerify } from "./http/api/verify.ts";
 import { mountConsole } from "./http/console/mount.ts";
 import { hasUpstream, proxy } from "./http/gateway/gateway.ts";
-import { checkpoint } from "./http/pipeline/authorize.ts";
+import { authorize } from "./http/pipeline/authorize.ts";
 import { problemReply } from "./http/pipeline/replies.ts";
-import { type Exchange, hostnameOf } from "./http/pipeline/request-context.ts";
+import { hostnameOf, type RequestContext } from "./http/pipeline/request-context.ts";
 import { refusalFor } from "./storage/runtime.ts";
 
-async function notFound(exchange: Exchange): Promise<Response> {
-  const stopped = exchange.decision ? undefined : await checkpoint(exchange, ANY_CREDENTIAL);
+async function notFound(context: RequestContext): Promise<Response> {
+  const stopped = context.decision ? undefined : await authorize(context, ANY_CREDENTIAL);
   return stopped ?? problemReply(refusal("not_found", "Nothing answers this method at this path."));
 }
 
@@ -49,15 +49,15 @@ app.router.match("GET", "/");
 // By path alone, in any case: a wrong method or spelling of one of our routes must not reach the upstream.
 const ownPaths = new Matcher([{ path: "/keyward/*" }, ...app.routes.map(({ path }) => ({ path }))]);
 
-function isOurs(exchange: Exchange): boolean {
-  const { adminHostname } = exchange.runtime.settings;
+function isOurs(context: RequestContext): boolean {
+  const { adminHostname } = context.runtime.settings;
   // The admin host serves nothing of the upstream's, whose scripts would share the console's origin.
-  if (adminHostname) return hostnameOf(exchange) === adminHostname;
-  return ownPaths.firstMatch("GET", plainReading(exchange.path, ownPaths.depth)) !== undefined;
+  if (adminHostname) return hostnameOf(context) === adminHostname;
+  return ownPaths.firstMatch("GET", plainReading(context.path, ownPaths.depth)) !== undefined;
 }
 
-export function route(exchange: Exchange): Response | Promise<Response> {
-  if (!isOurs(exchange)) return hasUpstream(exchange.runtime) ? proxy(exchange) : notFound(exchange);
+export function route(context: RequestContext): Response | Promise<Response> {
+  if (!isOurs(context)) return hasUpstream(context.runtime) ? proxy(context) : notFound(context);
   // Hono decodes the whole path before the decision can refuse it, and no route of ours is this long.
-  return exchange.path.length > INPUT_LIMITS.ownPathLength ? notFound(exchange) : app.fetch(exchange.request, exchange);
+  return context.path.length > INPUT_LIMITS.ownPathLength ? notFound(context) : app.fetch(context.request, context);
 }

@@ -11,10 +11,10 @@ export { Verifier, type VerifyRequest } from "./http/api/verify-rpc.ts";
 export { EventFeed } from "./http/feed/event-feed.ts";
 
 export default {
-  fetch(request: Request, env: Env, context: Runtime["context"]): Promise<Response> {
-    return serve(request, env, context, route);
+  fetch(request: Request, env: Env, execution: Runtime["execution"]): Promise<Response> {
+    return serve(request, env, execution, route);
   },
-  scheduled(_controller: ScheduledController, env: Env, context: Runtime["context"]): Promise<void> {
-    return applyRetention(createRuntime(env, context), Date.now());
+  scheduled(_controller: ScheduledController, env: Env, execution: Runtime["execution"]): Promise<void> {
+    return applyRetention(createRuntime(env, execution), Date.now());
   },
 } satisfies ExportedHandler<Env>;

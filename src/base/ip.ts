@@ -3,12 +3,12 @@ import ipaddr from "ipaddr.js";
 type Parsed = ipaddr.IPv4 | ipaddr.IPv6;
 
 /** The family digit, then the address in hex, so that comparing text compares addresses. */
-export type Ordinal = string;
+export type SortableAddress = string;
 
 export interface Address {
   /** Canonical spelling, with IPv4-mapped IPv6 folded to IPv4. */
   text: string;
-  ordinal: Ordinal;
+  ordinal: SortableAddress;
   /** What limits and bans count: the address itself, or its /64 for IPv6. */
   network: string;
 }
@@ -16,8 +16,8 @@ export interface Address {
 export interface Range {
   /** Canonical spelling, with host bits cleared. */
   cidr: string;
-  first: Ordinal;
-  last: Ordinal;
+  first: SortableAddress;
+  last: SortableAddress;
 }
 
 const LONGEST_SPELLING = 100;
@@ -41,7 +41,7 @@ function spell(address: Parsed): string {
   return address instanceof ipaddr.IPv6 ? address.toRFC5952String() : address.toString();
 }
 
-function ordinalOf(address: Parsed): Ordinal {
+function ordinalOf(address: Parsed): SortableAddress {
   // Not toHex(): the CLI shares this file, and Node 20 lacks it.
   const hex = address.toByteArray().map((byte) => byte.toString(16).padStart(2, "0"));
   return (address.kind() === "ipv4" ? "4" : "6") + hex.join("");

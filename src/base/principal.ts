@@ -10,21 +10,21 @@ export const OWNER_PROFILE_ID = "owner";
  * The credential behind a principal, with no secret in it. Ephemeral keys, console sessions and
  * live feeds store this, and end when it does.
  */
-export type Origin =
+export type CredentialRef =
   | { kind: "key"; hash: string }
   | { kind: "bootstrap"; digest: string }
   | { kind: "jwt"; subject: string; expiresAt: number }
   | { kind: "localhost" };
 
 /** What confines a key besides its role and scopes. */
-export interface Bounds {
+export interface Restrictions {
   expiresAt: number | null;
   allowedRanges: readonly Range[];
   rateLimit: RateLimit | null;
   quota: Quota | null;
 }
 
-export const UNBOUNDED: Bounds = { expiresAt: null, allowedRanges: [], rateLimit: null, quota: null };
+export const UNRESTRICTED: Restrictions = { expiresAt: null, allowedRanges: [], rateLimit: null, quota: null };
 
 export interface Principal {
   /** Null for a JWT. */
@@ -35,9 +35,9 @@ export interface Principal {
   ownerId: string;
   organizationId: string | null;
   meta: Record<string, unknown> | null;
-  bounds: Bounds;
-  origin: Origin;
-  /** Of the key's or the profile's row, as it was read. */
+  restrictions: Restrictions;
+  credential: CredentialRef;
+  /** The revision of the key's or the profile's row when it was read. A write checks that it is unchanged. */
   revision: number;
   /** The secret was chosen outside Keyward, so it may be weak: an imported key or the bootstrap key. */
   guessable?: boolean;
@@ -67,8 +67,8 @@ export function actorId({ keyId, ownerId }: Principal): string {
 }
 
 /** True of the credentials that come from the settings rather than from a row. */
-export function isRoot({ origin }: Principal): boolean {
-  return origin.kind === "bootstrap" || origin.kind === "localhost";
+export function isRoot({ credential: { kind } }: Principal): boolean {
+  return kind === "bootstrap" || kind === "localhost";
 }
 
 const setOf = memoize((scopes: readonly string[]) => new Set(scopes));

@@ -109,10 +109,10 @@ export interface Policies {
   set(policy: Api.Policy, options?: { ifMatch?: string }): Promise<Api.StoredPolicy>;
 }
 
-export function policy({ exchange }: Transport): Policies {
+export function policy({ request }: Transport): Policies {
   async function call(method: string, document?: Api.Policy, ifMatch?: string): Promise<Api.StoredPolicy> {
     const condition = ifMatch === undefined ? undefined : { "if-match": ifMatch };
-    const { body, headers } = await exchange<Api.Policy>(method, "/admin/policy", {
+    const { body, headers } = await request<Api.Policy>(method, "/admin/policy", {
       body: document,
       headers: condition,
     });

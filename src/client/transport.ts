@@ -13,7 +13,7 @@ export interface Call {
 
 export interface Transport {
   baseUrl: string;
-  exchange<Body>(method: string, path: string, call?: Call): Promise<{ body: Body; headers: Headers }>;
+  request<Body>(method: string, path: string, call?: Call): Promise<{ body: Body; headers: Headers }>;
   send<Body>(method: string, path: string, call?: Call): Promise<Body>;
 }
 
@@ -99,7 +99,7 @@ export function createTransport(options: ClientOptions): Transport {
     }
   }
 
-  async function exchange<Body>(
+  async function request<Body>(
     method: string,
     path: string,
     call: Call = {},
@@ -128,7 +128,7 @@ export function createTransport(options: ClientOptions): Transport {
 
   return {
     baseUrl,
-    exchange,
-    send: async <Body>(method: string, path: string, call?: Call) => (await exchange<Body>(method, path, call)).body,
+    request,
+    send: async <Body>(method: string, path: string, call?: Call) => (await request<Body>(method, path, call)).body,
   };
 }

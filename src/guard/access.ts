@@ -52,10 +52,10 @@ const NOT_A_STREAM = refusal("forbidden", "A WebSocket needs a policy rule with 
 export function accessByPolicy(rules: Rules, { method, path, upgrade }: Target): Access {
   const stored = policyOf(rules);
   const { policy } = stored;
-  const ruling = evaluatePolicy(stored, method, path);
-  if (ruling.kind === "malformed") return { malformed: ruling.refusal };
-  if (ruling.kind === "unmatched") return NO_RULE;
-  const { rule } = ruling;
+  const match = evaluatePolicy(stored, method, path);
+  if (match.kind === "malformed") return { malformed: match.refusal };
+  if (match.kind === "unmatched") return NO_RULE;
+  const { rule } = match;
   const { role, scopes, stream, rateLimit: name } = rule;
   const own = name !== undefined && policy.limits && Object.hasOwn(policy.limits, name) && policy.limits[name];
   // The policy was validated: a name that it does not define is a built-in one.

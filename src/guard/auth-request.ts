@@ -18,7 +18,7 @@ export interface Credentials {
 }
 
 /** A request as the decision sees it, whichever way it came in. */
-export interface Attempt {
+export interface AuthRequest {
   secure: boolean;
   /** Absent when a server asks about a client without naming its address, and over a service binding. */
   client?: Client;

@@ -6,10 +6,10 @@ import { passesFilter } from "../domain/network/filter.ts";
 import { Reader } from "../storage/cache/reader.ts";
 import { type Runtime, refusalFor } from "../storage/runtime.ts";
 import type { Access, AccessRule } from "./access.ts";
-import { type Attempt, isKeyless } from "./auth-request.ts";
+import { type AuthRequest, isKeyless } from "./auth-request.ts";
 import { expectedLookup, identify, NO_CREDENTIAL } from "./identify.ts";
 import { recordDecision } from "./record.ts";
-import { Meters, type RateStatus, recalledBan } from "./request-limits.ts";
+import { cachedBan, type RateStatus, RequestLimits } from "./request-limits.ts";
 
 export interface Decision {
   /** Absent means admitted. */
@@ -20,46 +20,47 @@ export interface Decision {
   keyId?: string | null;
   access?: Access;
   rates: RateStatus[];
-  /** What the decision read, for the rest of the request to go by. */
+  /** What the decision read, so that the rest of the request sees the same rules. */
   reader: Reader;
 }
 
 const WRONG_ADDRESS = refusal("ip_blocked", "This key may not be used from this address.");
 
-async function takeSteps(decision: Decision, attempt: Attempt, accessRule: AccessRule): Promise<Refusal | undefined> {
+async function runSteps(decision: Decision, auth: AuthRequest, accessRule: AccessRule): Promise<Refusal | undefined> {
   const { reader } = decision;
   const { runtime } = reader;
-  const address = attempt.client?.address;
+  const address = auth.client?.address;
 
   // 1. HTTPS.
-  if (!attempt.secure && !runtime.settings.development) return refusal("https_required");
+  if (!auth.secure && !runtime.settings.development) return refusal("https_required");
 
   // 2. The IP filter.
-  const { rules, freshUntil } = await reader.snapshot(() => expectedLookup(runtime, attempt.credentials));
-  if (!attempt.overServiceBinding && !passesFilter(runtime.settings, rules, address)) return refusal("ip_blocked");
+  const { rules, freshUntil } = await reader.snapshot(() => expectedLookup(runtime, auth.credentials));
+  if (!auth.overServiceBinding && !passesFilter(runtime.settings, rules, address)) return refusal("ip_blocked");
 
-  // 3 to 5. The ban, the preflight and the address's limit. The credential is looked at first, but not answered.
-  const banned = recalledBan(runtime, attempt, !isKeyless(attempt.credentials) || !!attempt.credentials.session);
+  // 3 to 5. The ban, the preflight and the address's limit. The credential is looked up first, so that
+  // a wrong one is counted in the same call, but its own refusal waits until step 6.
+  const banned = cachedBan(runtime, auth, !isKeyless(auth.credentials) || !!auth.credentials.session);
   if (banned) return banned;
   const access = typeof accessRule === "function" ? accessRule(rules) : accessRule;
   decision.access = access;
-  const meters = new Meters(runtime, attempt, access, freshUntil, decision.rates);
-  const recalled = meters.recallLimit();
+  const limits = new RequestLimits(runtime, auth, access, freshUntil, decision.rates);
+  const recalled = limits.cachedLimitRefusal();
   if (recalled) return recalled;
-  const anonymous = attempt.preflight || access.public || access.malformed;
-  const claim = anonymous ? NO_CREDENTIAL : await identify(reader, attempt.credentials, access.stream);
-  const turnedAway = await meters.chargeAddress(claim);
-  if (turnedAway || attempt.preflight) return turnedAway;
+  const anonymous = auth.preflight || access.public || access.malformed;
+  const credential = anonymous ? NO_CREDENTIAL : await identify(reader, auth.credentials, access.stream);
+  const addressRefusal = await limits.chargeAddress(credential);
+  if (addressRefusal || auth.preflight) return addressRefusal;
   if (anonymous) return access.malformed ?? access.closed;
 
   // 6. The credential.
-  const identity = "redeem" in claim ? await claim.redeem() : claim;
+  const identity = "redeem" in credential ? await credential.redeem() : credential;
   decision.keyId = identity.refusal ? identity.keyId : identity.principal.keyId;
   if (identity.refusal) return identity.refusal;
   const { principal } = identity;
 
   // 7. The key's own address list.
-  const { allowedRanges } = principal.bounds;
+  const { allowedRanges } = principal.restrictions;
   if (allowedRanges.length > 0 && !(address && inRanges(allowedRanges, address))) return WRONG_ADDRESS;
 
   // 8. Role and scopes.
@@ -67,36 +68,36 @@ async function takeSteps(decision: Decision, attempt: Attempt, accessRule: Acces
   if (lack) return lack;
 
   // 9. The key's own limit and quota.
-  const overLimit = await meters.chargeKey(principal);
+  const overLimit = await limits.chargeKey(principal);
   if (!overLimit) decision.principal = principal;
   return overLimit;
 }
 
 /** The one decision, behind every way in. The first refusal ends it, and so does any fault. */
-export async function decide(runtime: Runtime, attempt: Attempt, accessRule: AccessRule): Promise<Decision> {
+export async function decide(runtime: Runtime, auth: AuthRequest, accessRule: AccessRule): Promise<Decision> {
   const decision: Decision = { rates: [], reader: new Reader(runtime) };
   try {
-    decision.refusal = await takeSteps(decision, attempt, accessRule);
+    decision.refusal = await runSteps(decision, auth, accessRule);
   } catch (error) {
     decision.refusal = refusalFor(runtime, error);
   }
-  recordDecision(runtime, attempt, decision.keyId, decision.refusal);
+  recordDecision(runtime, auth, decision.keyId, decision.refusal);
   return decision;
 }
 
 /** Holds an admitted request to a further per-address limit, unless that is the one it was charged to. */
 export async function chargeAnotherLimit(
   { reader, access, principal, rates }: Decision,
-  where: Pick<Attempt, "client" | "path">,
+  where: Pick<AuthRequest, "client" | "path">,
   limit: BuiltInLimit,
 ): Promise<Refusal | undefined> {
   const { runtime } = reader;
   if (!principal || limit === (access?.limit ?? "general") || rates.some(({ name }) => name === limit))
     return undefined;
   try {
-    const attempt = { ...where, secure: true, credentials: {}, cost: 1 };
+    const auth = { ...where, secure: true, credentials: {}, cost: 1 };
     const { freshUntil } = await reader.snapshot();
-    return await new Meters(runtime, attempt, { limit }, freshUntil, rates).chargeAddress({ principal });
+    return await new RequestLimits(runtime, auth, { limit }, freshUntil, rates).chargeAddress({ principal });
   } catch (error) {
     return refusalFor(runtime, error);
   }

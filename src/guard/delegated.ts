@@ -5,11 +5,11 @@ import { checkQueryPaths } from "../domain/policy/path-fields.ts";
 import type { Rules } from "../storage/cache/snapshot.ts";
 import type { Runtime } from "../storage/runtime.ts";
 import { type Access, accessByPolicy, type Target } from "./access.ts";
-import type { Attempt } from "./auth-request.ts";
+import type { AuthRequest } from "./auth-request.ts";
 import { type Decision, decide } from "./decide.ts";
 
 /** What a server says of its client's request. */
-export interface Report extends Pick<Attempt, "client" | "credentials" | "preflight" | "cost"> {
+export interface DelegatedRequest extends Pick<AuthRequest, "client" | "credentials" | "preflight" | "cost"> {
   source: "verify" | "forward-auth";
   /** With a target, the policy decides. */
   target?: Target & { queryString: string };
@@ -22,7 +22,7 @@ const NEEDS_GATEWAY = refusal(
   "This path's rule injects a header or checks a body, which only the gateway can do.",
 );
 
-function accessFor(rules: Rules, { target, requirement = {} }: Report): Access {
+function accessFor(rules: Rules, { target, requirement = {} }: DelegatedRequest): Access {
   if (!target) return requirement;
   const access = accessByPolicy(rules, target);
   const { inject = {}, pathFields = [] } = access.rule ?? {};
@@ -40,10 +40,10 @@ function accessFor(rules: Rules, { target, requirement = {} }: Report): Access {
 }
 
 /** The decision for an end client, asked for by a server that has already proved itself. */
-export function decideOnBehalf(runtime: Runtime, server: Principal, report: Report): Promise<Decision> {
-  const { client, credentials, preflight, cost, source, target } = report;
+export function decideForClient(runtime: Runtime, server: Principal, delegated: DelegatedRequest): Promise<Decision> {
+  const { client, credentials, preflight, cost, source, target } = delegated;
   const reporter = { source, serverId: actorId(server) };
   // The client's own connection is the server's to secure.
-  const attempt = { secure: true, client, credentials, preflight, cost, path: target?.path, reporter };
-  return decide(runtime, attempt, (rules) => accessFor(rules, report));
+  const auth = { secure: true, client, credentials, preflight, cost, path: target?.path, reporter };
+  return decide(runtime, auth, (rules) => accessFor(rules, delegated));
 }

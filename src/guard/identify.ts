@@ -13,7 +13,7 @@ import type { Runtime } from "../storage/runtime.ts";
 import type { Credentials } from "./auth-request.ts";
 
 /** An identity, or for an ephemeral key the step that spends it and so finds the identity. */
-export type Claim =
+export type CredentialResult =
   Identity | { redeem(): Promise<Identity>; principal?: undefined; refusal?: undefined; miss?: boolean };
 
 export const NO_CREDENTIAL: Identity = { refusal: refusal("missing_key") };
@@ -35,13 +35,13 @@ export async function expectedLookup(runtime: Runtime, given: Credentials): Prom
   return text && !isTooLong(text) ? expectedKeyLookup(runtime, text) : undefined;
 }
 
-async function claimKey(reader: Reader, text: string): Promise<Claim> {
+async function checkKey(reader: Reader, text: string): Promise<CredentialResult> {
   if (isTooLong(text)) return TOO_LONG;
   const redeem = hasTokenShape(text) ? await recogniseEphemeralKey(reader, text) : undefined;
   return redeem ? { redeem } : identifyKey(reader, text);
 }
 
-function claimJwt(reader: Reader, text: string | undefined): Promise<Claim> | Claim | undefined {
+function checkJwt(reader: Reader, text: string | undefined): Promise<CredentialResult> | CredentialResult | undefined {
   const { jwt } = reader.runtime.settings;
   if (!jwt || !text || !looksLikeJwt(text)) return undefined;
   return isTooLong(text) ? TOO_LONG : identifyJwt(reader, jwt, text);
@@ -52,28 +52,32 @@ async function identifyFallback(
   reader: Reader,
   given: Credentials,
   stream: boolean | undefined,
-): Promise<Claim | undefined> {
+): Promise<CredentialResult | undefined> {
   const { queryToken, session } = given;
   if (queryToken && stream) {
-    const claim = await (claimJwt(reader, queryToken) ?? claimKey(reader, queryToken));
+    const credential = await (checkJwt(reader, queryToken) ?? checkKey(reader, queryToken));
     // Otherwise any web page could get its visitors banned with an <img> tag.
-    return claim.refusal && given.fromOtherSite ? { ...claim, strike: false } : claim;
+    return credential.refusal && given.fromOtherSite ? { ...credential, strike: false } : credential;
   }
   if (session) return identifySession(reader, await sha256Hex(session));
   return given.localhost ? identifyRoot(reader, { kind: "localhost" }) : undefined;
 }
 
 /** The first credential found decides, with no fall-back. Changes nothing, so it may run before the request is admitted. */
-export async function identify(reader: Reader, given: Credentials, stream: boolean | undefined): Promise<Claim> {
+export async function identify(
+  reader: Reader,
+  given: Credentials,
+  stream: boolean | undefined,
+): Promise<CredentialResult> {
   const { key, typed, bearer } = given;
-  const jwtClaim = claimJwt(reader, typed ?? bearer);
-  if (jwtClaim) return jwtClaim;
+  const asJwt = checkJwt(reader, typed ?? bearer);
+  if (asJwt) return asJwt;
   const named = key || typed;
-  if (named) return claimKey(reader, named);
+  if (named) return checkKey(reader, named);
   if (bearer) {
-    const claim = await claimKey(reader, bearer);
+    const credential = await checkKey(reader, bearer);
     // An imported key can have any shape, so only a miss shows that the value is the upstream's.
-    if (claim !== NO_MATCH || parseKey(bearer) || hasTokenShape(bearer)) return claim;
+    if (credential !== NO_MATCH || parseKey(bearer) || hasTokenShape(bearer)) return credential;
   }
   const fallback = await identifyFallback(reader, given, stream);
   if (!bearer) return fallback ?? NO_CREDENTIAL;

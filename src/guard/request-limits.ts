@@ -4,14 +4,20 @@ import { memoize } from "../base/memoize.ts";
 import { checkRequirement, type Principal } from "../base/principal.ts";
 import type { Settings } from "../base/settings.ts";
 import { SECOND, secondsUntil } from "../base/time.ts";
-import { addressSubject, banImmunity, strikeOf } from "../domain/limits/bans.ts";
-import { charge, type Outcome, recallBan, recallLimit, type Terms } from "../domain/limits/charge.ts";
-import type { NamedWindow, Order } from "../domain/limits/protocol.ts";
-import type { Subject } from "../domain/limits/stub.ts";
+import { addressLimiter, banExemption, strikeOf } from "../domain/limits/bans.ts";
+import {
+  type ChargeOutcome,
+  cachedBanOutcome,
+  cachedLimitRefusal,
+  charge,
+  type LeaseOptions,
+} from "../domain/limits/charge.ts";
+import type { ChargeRequest, NamedWindow } from "../domain/limits/protocol.ts";
+import type { LimiterName } from "../domain/limits/stub.ts";
 import type { Runtime } from "../storage/runtime.ts";
 import type { Access, NamedLimit } from "./access.ts";
-import type { Attempt } from "./auth-request.ts";
-import type { Claim } from "./identify.ts";
+import type { AuthRequest } from "./auth-request.ts";
+import type { CredentialResult } from "./identify.ts";
 
 /** How a limit stands after this request, for the RateLimit headers. */
 export interface RateStatus extends NamedLimit {
@@ -24,9 +30,8 @@ export function isExcluded({ unlimitedPaths }: Settings, path: string): boolean 
   return unlimitedPaths.some((prefix) => folded.startsWith(prefix) && (folded[prefix.length] ?? "/") === "/");
 }
 
-function addressLimit(settings: Settings, attempt: Attempt, { limit = "general" }: Access): NamedLimit | undefined {
-  if (!settings.rateLimiting || attempt.preflight || (attempt.path && isExcluded(settings, attempt.path)))
-    return undefined;
+function addressLimit(settings: Settings, auth: AuthRequest, { limit = "general" }: Access): NamedLimit | undefined {
+  if (!settings.rateLimiting || auth.preflight || (auth.path && isExcluded(settings, auth.path))) return undefined;
   return typeof limit === "string" ? { name: limit, ...settings.limits[limit] } : limit;
 }
 
@@ -42,7 +47,7 @@ const guessWindow = memoize((settings: Settings) => toWindow(guessLimit(settings
 
 /** Also notes in `rates` how the limit stands. */
 function toRefusal(
-  { refused, retryAt, window }: Outcome,
+  { refused, retryAt, window }: ChargeOutcome,
   limit: NamedLimit | undefined,
   rates: RateStatus[],
 ): Refusal | undefined {
@@ -58,98 +63,98 @@ function toRefusal(
 }
 
 /** A ban that this isolate learned of within the lease. It is asked first, so that a banned address costs almost nothing. */
-export function recalledBan(
+export function cachedBan(
   runtime: Runtime,
-  { client, reporter }: Pick<Attempt, "client" | "reporter">,
+  { client, reporter }: Pick<AuthRequest, "client" | "reporter">,
   hasCredential: boolean,
 ): Refusal | undefined {
-  const ban = client && recallBan(runtime, addressSubject(client));
+  const ban = client && cachedBanOutcome(runtime, addressLimiter(client));
   // Whether a reported ban stops a direct caller depends on its credential.
   return ban && !(ban.reportedBan && !reporter && hasCredential) ? toRefusal(ban, undefined, []) : undefined;
 }
 
 /** Charges one request to its address and its key, and keeps how each limit stands. */
-export class Meters {
+export class RequestLimits {
   readonly #runtime: Runtime;
-  readonly #attempt: Attempt;
+  readonly #auth: AuthRequest;
   readonly #access: Access;
   readonly #freshUntil: number;
   readonly #rates: RateStatus[];
   readonly #limit: NamedLimit | undefined;
   readonly #window: NamedWindow | undefined;
 
-  constructor(runtime: Runtime, attempt: Attempt, access: Access, freshUntil: number, rates: RateStatus[]) {
+  constructor(runtime: Runtime, auth: AuthRequest, access: Access, freshUntil: number, rates: RateStatus[]) {
     this.#runtime = runtime;
-    this.#attempt = attempt;
+    this.#auth = auth;
     this.#access = access;
     this.#freshUntil = freshUntil;
     this.#rates = rates;
-    this.#limit = addressLimit(runtime.settings, attempt, access);
+    this.#limit = addressLimit(runtime.settings, auth, access);
     // A policy may reuse a built-in name without sharing its count.
     this.#window = toWindow(this.#limit, typeof access.limit === "object" ? "route:" : "");
   }
 
   /** A full window that this isolate learned of within the lease, so that a flood costs no storage call. */
-  recallLimit(): Refusal | undefined {
-    const { client } = this.#attempt;
+  cachedLimitRefusal(): Refusal | undefined {
+    const { client } = this.#auth;
     if (!client || this.#access.forServers) return undefined;
-    const full = recallLimit(this.#runtime, addressSubject(client), this.#window);
+    const full = cachedLimitRefusal(this.#runtime, addressLimiter(client), this.#window);
     return full && toRefusal(full, this.#limit, this.#rates);
   }
 
-  /** The ban, the address's limit and any strike, in one call: racing guesses cannot outrun their ban. */
-  async chargeAddress(claim: Claim): Promise<Refusal | undefined> {
+  /** The ban, the address's limit and any strike, in one call: concurrent guesses cannot slip in before the ban that they cause. */
+  async chargeAddress(credential: CredentialResult): Promise<Refusal | undefined> {
     const { settings } = this.#runtime;
-    const { client, reporter } = this.#attempt;
-    const { principal, miss = false } = claim;
-    const terms = {
+    const { client, reporter } = this.#auth;
+    const { principal, miss = false } = credential;
+    const lease = {
       freshUntil: this.#freshUntil,
       verified: principal !== undefined && !miss,
       guessableKeyId: principal?.guessable ? principal.keyId : undefined,
     };
-    if (!client) return this.#chargeWithoutAddress(claim, terms);
+    if (!client) return this.#chargeWithoutAddress(credential, lease);
 
     const { forServers } = this.#access;
     const isServer = forServers === true && principal !== undefined && !checkRequirement(principal, this.#access);
     const window = isServer ? undefined : this.#window;
-    const conduct = banImmunity(settings, client)
+    const conduct = banExemption(settings, client)
       ? undefined
       : {
           ip: client.counted,
-          overlookReportedBan: !reporter && (isServer || principal?.origin.kind === "bootstrap"),
-          strike: claim.refusal && claim.strike ? strikeOf(settings, reporter?.source) : undefined,
+          overlookReportedBan: !reporter && (isServer || principal?.credential.kind === "bootstrap"),
+          strike: credential.refusal && credential.strike ? strikeOf(settings, reporter?.source) : undefined,
         };
     if (!conduct && !settings.rateLimiting) return undefined;
     // A right credential meets no address limit on an excluded path, as a server, or past a reported ban.
     const always = !this.#window || forServers === true;
-    const presented = claim.refusal?.code !== "missing_key" || miss;
+    const presented = credential.refusal?.code !== "missing_key" || miss;
     const guesses = presented && (always || !reporter) ? { window: guessWindow(settings), miss, always } : undefined;
     if (!window && !conduct && !guesses) return undefined;
-    return this.#charge(addressSubject(client), { conduct, guesses, window, cost: 1 }, terms);
+    return this.#charge(addressLimiter(client), { conduct, guesses, window, cost: 1 }, lease);
   }
 
   /**
    * With no address to ban, all the guesses that one server passes on share a window. While it is full,
    * only keys that Keyward generated still pass: nobody can guess those, and one guesser must not stop every client.
    */
-  async #chargeWithoutAddress(claim: Claim, terms: Terms): Promise<Refusal | undefined> {
-    const miss = claim.miss === true;
-    const isGenerated = claim.refusal ? !claim.guessable : !claim.principal?.guessable;
+  async #chargeWithoutAddress(credential: CredentialResult, lease: LeaseOptions): Promise<Refusal | undefined> {
+    const miss = credential.miss === true;
+    const isGenerated = credential.refusal ? !credential.guessable : !credential.principal?.guessable;
     if (!miss && isGenerated) return undefined;
     const guesses = { window: guessWindow(this.#runtime.settings), miss, always: true };
-    return this.#charge(`guesses:${this.#attempt.reporter?.serverId ?? "binding"}`, { guesses, cost: 1 }, terms);
+    return this.#charge(`guesses:${this.#auth.reporter?.serverId ?? "binding"}`, { guesses, cost: 1 }, lease);
   }
 
-  async #charge(subject: Subject, order: Order, terms: Terms): Promise<Refusal | undefined> {
-    const outcome = await charge(this.#runtime, subject, order, terms);
+  async #charge(subject: LimiterName, request: ChargeRequest, lease: LeaseOptions): Promise<Refusal | undefined> {
+    const outcome = await charge(this.#runtime, subject, request, lease);
     return toRefusal(outcome, outcome.tooManyGuesses ? guessLimit(this.#runtime.settings) : this.#limit, this.#rates);
   }
 
-  async chargeKey({ keyId, bounds: { rateLimit, quota } }: Principal): Promise<Refusal | undefined> {
+  async chargeKey({ keyId, restrictions: { rateLimit, quota } }: Principal): Promise<Refusal | undefined> {
     if ((!rateLimit && !quota) || this.#access.forServers) return undefined;
     const limit = rateLimit ? { name: "key", ...rateLimit } : undefined;
-    const order = { window: toWindow(limit), quota: quota ?? undefined, cost: this.#attempt.cost };
-    const outcome = await charge(this.#runtime, `key:${keyId}`, order, {
+    const request = { window: toWindow(limit), quota: quota ?? undefined, cost: this.#auth.cost };
+    const outcome = await charge(this.#runtime, `key:${keyId}`, request, {
       freshUntil: this.#freshUntil,
       verified: true,
     });
@@ -159,7 +164,7 @@ export class Meters {
 
 /** Counts a look at values that were not the request's credential, on a path that no address limit covers. */
 export async function chargeGuess(runtime: Runtime, client: Client, miss: boolean): Promise<Refusal | undefined> {
-  const order = { guesses: { window: guessWindow(runtime.settings), miss, always: true }, cost: 1 };
-  const outcome = await charge(runtime, addressSubject(client), order, { freshUntil: 0, verified: false });
+  const request = { guesses: { window: guessWindow(runtime.settings), miss, always: true }, cost: 1 };
+  const outcome = await charge(runtime, addressLimiter(client), request, { freshUntil: 0, verified: false });
   return toRefusal(outcome, guessLimit(runtime.settings), []);
 }

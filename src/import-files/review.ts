@@ -32,7 +32,7 @@ export function columnProblems(layout: Layout, columns: Column[]): KeyFileProble
   return predatesRoles(layout, columns) ? ignoredColumns(columns, /role/).map((column) => ({ column, message })) : [];
 }
 
-const powersOf = memoize(({ name, description, prefix, createdAt, lastUsedAt, ...powers }: Values): string =>
+const accessOf = memoize(({ name, description, prefix, createdAt, lastUsedAt, ...powers }: Values): string =>
   JSON.stringify(Object.entries(powers).sort()),
 );
 
@@ -42,7 +42,7 @@ export function repeatProblems(entries: Entry[], column: string | undefined): Ke
   return entries.flatMap((entry) => {
     const first = firsts.get(entry.values.hash);
     if (!first) firsts.set(entry.values.hash, entry);
-    if (!first || powersOf(first.values) === powersOf(entry.values)) return [];
+    if (!first || accessOf(first.values) === accessOf(entry.values)) return [];
     return { row: entry.row, column, message: `repeats the hash of row ${first.row} with other settings` };
   });
 }

@@ -32,6 +32,6 @@ export function feedOf(env: Env): Feed {
   return env.KEYWARD_FEED.getByName("feed") as unknown as Feed;
 }
 
-export async function announce(runtime: Runtime, events: FeedEvent[]): Promise<void> {
+export async function publishEvents(runtime: Runtime, events: FeedEvent[]): Promise<void> {
   await call(runtime, "Durable Object", feedOf(runtime.env).publish(events));
 }

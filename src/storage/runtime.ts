@@ -6,19 +6,19 @@ import { readSettings, type Settings } from "../base/settings.ts";
 import { withDeadline } from "../base/time.ts";
 import { type Database, databaseOf } from "./db/client.ts";
 
-/** What every rule needs to run. Made per request; the settings and the database are per isolate. */
+/** The bindings and settings that domain functions work with. Made per request; the settings and the database are per isolate. */
 export interface Runtime {
   env: Env;
   settings: Settings;
   db: Database;
-  context: Pick<ExecutionContext, "waitUntil">;
+  execution: Pick<ExecutionContext, "waitUntil">;
 }
 
 const settingsOf = memoize(readSettings);
 
 /** Throws `misconfigured` when a setting is missing or bad. */
-export function createRuntime(env: Env, context: Runtime["context"]): Runtime {
-  return { env, settings: settingsOf(env), db: databaseOf(env.KEYWARD_DB), context };
+export function createRuntime(env: Env, execution: Runtime["execution"]): Runtime {
+  return { env, settings: settingsOf(env), db: databaseOf(env.KEYWARD_DB), execution };
 }
 
 /** State that lasts as long as the isolate. Keep plain values in it: stubs and promises belong to one request. */
@@ -60,7 +60,7 @@ export function logFailure({ settings }: Runtime, error: unknown): void {
 }
 
 export function inBackground(runtime: Runtime, work: Promise<unknown>): void {
-  runtime.context.waitUntil(work.catch((error: unknown) => logFailure(runtime, error)));
+  runtime.execution.waitUntil(work.catch((error: unknown) => logFailure(runtime, error)));
 }
 
 export const RETRY_AFTER_FAULT_SECONDS = 2;

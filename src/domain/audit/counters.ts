@@ -3,7 +3,7 @@ import { floorTo, HOUR, MINUTE, SECOND, sleep, toIso } from "../../base/time.ts"
 import { asRows } from "../../storage/db/bulk.ts";
 import type { Database, Statement } from "../../storage/db/client.ts";
 import { apiKeys, keyUsage, securityCounts } from "../../storage/db/schema.ts";
-import { announce } from "../../storage/events.ts";
+import { publishEvents } from "../../storage/events.ts";
 import { inBackground, logFailure, perIsolate, query, type Runtime } from "../../storage/runtime.ts";
 
 type Incident = typeof securityCounts.$inferSelect;
@@ -14,7 +14,7 @@ interface Counts {
   incidents: Map<string, Incident>;
 }
 
-interface Tally {
+interface CounterBuffer {
   counts: Counts;
   /** When the flush that is waiting will run, or when the last one did. */
   flushAt: number;
@@ -27,29 +27,29 @@ const FLUSH_INTERVAL_MS = 5 * SECOND;
 const FLUSH_OVERDUE_MS = 5 * SECOND;
 /** `lastUsedAt` has an index, so each update writes two rows. */
 const LAST_USED_GRAIN_MS = MINUTE;
-/** Bounds on memory between flushes, and on the rows that one flush writes for refusals. */
+/** Limits on memory between flushes, and on the rows that one flush writes for refusals. */
 const MOST_COUNTERS = 10_000;
 const NAMED_INCIDENTS_PER_FLUSH = 20;
 export const OTHER = "other";
 
 const emptyCounts = (): Counts => ({ uses: new Map(), incidents: new Map() });
-const tallyOf = perIsolate<Tally>(() => ({ counts: emptyCounts(), flushAt: 0, waiting: false }));
+const bufferOf = perIsolate<CounterBuffer>(() => ({ counts: emptyCounts(), flushAt: 0, waiting: false }));
 
 function countsToFlush(runtime: Runtime, now: number): Counts {
-  const tally = tallyOf(runtime);
-  if (!tally.waiting || now > tally.flushAt + FLUSH_OVERDUE_MS) {
-    tally.waiting = true;
-    tally.flushAt = Math.max(now + FIRST_FLUSH_MS, tally.flushAt + FLUSH_INTERVAL_MS);
-    const flush = sleep(tally.flushAt - now).then(() => {
-      tally.waiting = false;
-      return flushTally(runtime);
+  const buffer = bufferOf(runtime);
+  if (!buffer.waiting || now > buffer.flushAt + FLUSH_OVERDUE_MS) {
+    buffer.waiting = true;
+    buffer.flushAt = Math.max(now + FIRST_FLUSH_MS, buffer.flushAt + FLUSH_INTERVAL_MS);
+    const flush = sleep(buffer.flushAt - now).then(() => {
+      buffer.waiting = false;
+      return flushCounters(runtime);
     });
     inBackground(runtime, flush);
   }
-  return tally.counts;
+  return buffer.counts;
 }
 
-export function tallyUse(runtime: Runtime, keyId: string, allowed: boolean): void {
+export function countUse(runtime: Runtime, keyId: string, allowed: boolean): void {
   const now = Date.now();
   const { uses } = countsToFlush(runtime, now);
   let use = uses.get(keyId);
@@ -73,14 +73,14 @@ function add(incidents: Map<string, Incident>, incident: Incident): void {
   else incidents.set(name, incident);
 }
 
-export function tallyIncident(runtime: Runtime, kind: Incident["kind"], source: string, ip: string): void {
+export function countIncident(runtime: Runtime, kind: Incident["kind"], source: string, ip: string): void {
   const now = Date.now();
   const { incidents } = countsToFlush(runtime, now);
   const named = incidents.size < MOST_COUNTERS ? { source, ip } : { source: OTHER, ip: OTHER };
   add(incidents, { hour: floorTo(now, HOUR), kind, ...named, count: 1 });
 }
 
-/** Keeps the busiest addresses by name and lumps the rest together, first by source and then altogether. */
+/** Keeps a row for each of the busiest addresses. The rest are merged by source, and past that into one row. */
 function condense(all: Incident[]): Incident[] {
   const kept = new Map<string, Incident>();
   for (const incident of all.sort((a, b) => b.count - a.count)) {
@@ -118,12 +118,12 @@ function writeIncidents(db: Database, incidents: Incident[]): Statement {
 }
 
 /** Writes what this isolate has gathered. Counts that fail to save are dropped: a retry could add them twice. */
-export async function flushTally(runtime: Runtime): Promise<void> {
+export async function flushCounters(runtime: Runtime): Promise<void> {
   const { db } = runtime;
-  const tally = tallyOf(runtime);
-  const uses = [...tally.counts.uses.values()];
-  const incidents = condense([...tally.counts.incidents.values()]);
-  tally.counts = emptyCounts();
+  const buffer = bufferOf(runtime);
+  const uses = [...buffer.counts.uses.values()];
+  const incidents = condense([...buffer.counts.incidents.values()]);
+  buffer.counts = emptyCounts();
   const [first, ...rest] = [
     ...(uses.length > 0 ? writeUses(db, uses) : []),
     ...(incidents.length > 0 ? [writeIncidents(db, incidents)] : []),
@@ -131,6 +131,6 @@ export async function flushTally(runtime: Runtime): Promise<void> {
   if (!first) return;
   const at = toIso(Date.now());
   const events = incidents.map(({ kind, source, ip, count }) => ({ type: kind, at, source, ip, count }));
-  if (events.length > 0) inBackground(runtime, announce(runtime, events));
+  if (events.length > 0) inBackground(runtime, publishEvents(runtime, events));
   await query(runtime, db.batch([first, ...rest])).catch((error: unknown) => logFailure(runtime, error));
 }

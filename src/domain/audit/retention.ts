@@ -25,7 +25,7 @@ export async function applyRetention(runtime: Runtime, now: number): Promise<voi
         deleteSlice(keyUsage, lt(keyUsage.hour, cutoff)),
         deleteSlice(securityCounts, lt(securityCounts.hour, cutoff)),
         deleteSlice(auditLog, and(eq(auditLog.action, "ban.automatic"), lt(auditLog.at, cutoff))),
-        // A lifted ban's row outlasts any delivery that could still be on its way.
+        // A lifted ban's row is kept for a day, so that a late copy of the ban cannot list it again.
         deleteSlice(bans, and(lt(bans.bannedUntil, now), lt(bans.changedAt, now - DAY))),
         deleteSlice(consoleSessions, lt(consoleSessions.expiresAt, now)),
       ]),

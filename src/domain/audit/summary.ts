@@ -3,7 +3,7 @@ import { z } from "zod";
 import { floorTo, HOUR, toIso } from "../../base/time.ts";
 import { bans } from "../../storage/db/schema.ts";
 import { query, type Runtime } from "../../storage/runtime.ts";
-import { flushTally, OTHER } from "./counters.ts";
+import { flushCounters, OTHER } from "./counters.ts";
 
 export const hoursQuery = z.object({
   hours: z.coerce
@@ -48,7 +48,7 @@ function incidentsSince(from: number): SQL {
 
 export async function readSummary(runtime: Runtime, hours: number): Promise<SummaryRecord> {
   const { db } = runtime;
-  await flushTally(runtime);
+  await flushCounters(runtime);
   const now = Date.now();
   const from = startOfHours(hours, now);
   const sumOf = (kind: keyof Counts) => sql<number>`sum(iif(kind = ${kind}, count, 0))`.as(kind);

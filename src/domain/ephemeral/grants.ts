@@ -1,13 +1,13 @@
 import { z } from "zod";
 import { sha256Hex } from "../../base/crypto.ts";
 import { fail, refusal } from "../../base/errors.ts";
-import type { Caller, Identity, Origin } from "../../base/principal.ts";
+import type { Caller, CredentialRef, Identity } from "../../base/principal.ts";
 import { MINUTE, SECOND, toIso } from "../../base/time.ts";
 import { Reader } from "../../storage/cache/reader.ts";
 import { commit } from "../../storage/db/commit.ts";
 import { call, logFailure, RETRY_AFTER_FAULT_SECONDS, type Runtime } from "../../storage/runtime.ts";
-import { identifyOrigin } from "../keys/credential-ref.ts";
-import { askLimiter } from "../limits/stub.ts";
+import { identifyCredentialRef } from "../keys/credential-ref.ts";
+import { callLimiter } from "../limits/stub.ts";
 import { hasTokenShape, signToken, verifiedExpiry } from "./token.ts";
 
 export const ephemeralKeyRecord = z
@@ -16,7 +16,7 @@ export const ephemeralKeyRecord = z
 export type EphemeralKeyRecord = z.output<typeof ephemeralKeyRecord>;
 
 interface Grant {
-  minter: Origin;
+  minter: CredentialRef;
   expiresAt: number;
 }
 
@@ -39,7 +39,7 @@ async function signingKey(reader: Reader): Promise<string> {
 
 export async function mintEphemeralKey(runtime: Runtime, caller: Caller): Promise<EphemeralKeyRecord> {
   if (caller.principal.ephemeral) fail("forbidden", "An ephemeral key cannot mint another.");
-  const grant: Grant = { minter: caller.principal.origin, expiresAt: Date.now() + LIFETIME_SECONDS * SECOND };
+  const grant: Grant = { minter: caller.principal.credential, expiresAt: Date.now() + LIFETIME_SECONDS * SECOND };
   const token = await signToken(await signingKey(new Reader(runtime)), grant.expiresAt);
   const name = grantName(await sha256Hex(token));
   // If the commit then fails, nobody learns the token and the grant expires unused.
@@ -67,21 +67,21 @@ async function redeem(reader: Reader, token: string, expiresAt: number): Promise
     kv.get<Grant>(grantName(digest), { type: "json", cacheTtl: KV_CACHE_SECONDS }),
   );
   if (!grant) {
-    if (await askLimiter(runtime, `ephemeral:${digest}`, (limiter) => limiter.isSpent())) return ALREADY_USED;
+    if (await callLimiter(runtime, `ephemeral:${digest}`, (limiter) => limiter.isSpent())) return ALREADY_USED;
     const detail = "This ephemeral key has not reached this location yet. It is unspent: try again.";
     return { refusal: refusal("unavailable", detail, RETRY_AFTER_FAULT_SECONDS) };
   }
-  const minter = await identifyOrigin(reader, grant.minter);
+  const minter = await identifyCredentialRef(reader, grant.minter);
   if (minter.refusal) return minter;
-  // KV has no atomic take, so the object decides the race.
-  if (!(await askLimiter(runtime, `ephemeral:${digest}`, (limiter) => limiter.spend(expiresAt + SPEND_MARGIN_MS)))) {
+  // KV cannot read and delete atomically, so the Durable Object decides which racing request wins.
+  if (!(await callLimiter(runtime, `ephemeral:${digest}`, (limiter) => limiter.spend(expiresAt + SPEND_MARGIN_MS)))) {
     return ALREADY_USED;
   }
   await call(runtime, "KV", kv.delete(grantName(digest))).catch((error: unknown) => logFailure(runtime, error));
   return { principal: { ...minter.principal, ephemeral: true } };
 }
 
-/** For a genuine token, the step that spends it, to be taken once the request has earned a look at its credential. */
+/** For a genuine token, a function that spends it. Call that only once the request has passed the ban and the address limit. */
 export async function recogniseEphemeralKey(
   reader: Reader,
   text: string,

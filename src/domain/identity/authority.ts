@@ -1,10 +1,11 @@
 // Who may change what. After a call, no credential may be able to do anything new unless the caller could grant it.
 import { isBuiltInScope, outranks, QUOTA_PERIODS, type Requirement } from "../../base/access.ts";
 import { fail } from "../../base/errors.ts";
-import { type Bounds, describeLack, holdsScope, type Principal } from "../../base/principal.ts";
+import { describeLack, holdsScope, type Principal, type Restrictions } from "../../base/principal.ts";
 
 /** What one credential can do. */
-export interface Permissions extends Pick<Principal, "role" | "scopes" | "ownerId" | "organizationId" | "bounds"> {
+export interface Permissions
+  extends Pick<Principal, "role" | "scopes" | "ownerId" | "organizationId" | "restrictions"> {
   /** False while it is switched off, and for a secret that is yet to be issued. */
   usable: boolean;
   /** Given where the credential may be the caller's own key. */
@@ -18,7 +19,7 @@ export interface Transition {
 }
 
 /** The fields in which `candidate` allows something that `limit` does not. */
-function loosenedBounds(limit: Bounds, candidate: Bounds): string[] {
+function loosenedRestrictions(limit: Restrictions, candidate: Restrictions): string[] {
   const { expiresAt, allowedRanges: ranges, rateLimit: rate, quota } = candidate;
   const within = {
     expiresAt: (expiresAt ?? Infinity) <= (limit.expiresAt ?? Infinity),
@@ -50,7 +51,7 @@ function gainOf({ before, after }: Transition): Permissions | undefined {
     outranks(after.role, before.role) ||
     after.ownerId !== before.ownerId ||
     (before.organizationId !== null && after.organizationId !== before.organizationId) ||
-    loosenedBounds(before.bounds, after.bounds).length > 0;
+    loosenedRestrictions(before.restrictions, after.restrictions).length > 0;
   if (reachesFurther) return after;
   const held = new Set(before.scopes);
   const scopes = after.scopes.filter((scope) => !held.has(scope));
@@ -91,7 +92,10 @@ export function requireGrantable(caller: Principal, transition: Transition): voi
 
   // Other roles may be looser than the caller, so that a short-lived admin key can issue a customer's key.
   const isOwnKey = gain.keyId === caller.keyId;
-  const looser = isOwnKey || gain.role === "Administrator" ? loosenedBounds(caller.bounds, gain.bounds).join(", ") : "";
+  const looser =
+    isOwnKey || gain.role === "Administrator"
+      ? loosenedRestrictions(caller.restrictions, gain.restrictions).join(", ")
+      : "";
   if (!looser) return;
   if (isOwnKey) fail("forbidden", `A key cannot loosen its own ${looser}.`);
   fail("forbidden", `An Administrator key or JWT cannot be looser than your own key in: ${looser}.`);

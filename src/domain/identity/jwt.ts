@@ -3,7 +3,7 @@ import { createRemoteJWKSet, decodeJwt, decodeProtectedHeader, errors, type JWTV
 import { utf8 } from "../../base/crypto.ts";
 import { refusal } from "../../base/errors.ts";
 import { memoize } from "../../base/memoize.ts";
-import { type Identity, type Principal, UNBOUNDED } from "../../base/principal.ts";
+import { type Identity, type Principal, UNRESTRICTED } from "../../base/principal.ts";
 import type { JwtSettings } from "../../base/settings.ts";
 import { SECOND } from "../../base/time.ts";
 import { type Lookup, plan, type Reader } from "../../storage/cache/reader.ts";
@@ -74,7 +74,7 @@ function refuseToken(error: unknown): Identity {
   };
 }
 
-function profileLookup({ db }: Runtime, subject: string): Lookup<Omit<Principal, "origin"> & { active: boolean }> {
+function profileLookup({ db }: Runtime, subject: string): Lookup<Omit<Principal, "credential"> & { active: boolean }> {
   return {
     cacheKey: `subject:${subject}`,
     plan: () =>
@@ -93,7 +93,7 @@ function profileLookup({ db }: Runtime, subject: string): Lookup<Omit<Principal,
             Curator: stored,
             Administrator: rules.catalogue,
           });
-          const unconfined = { keyId: null, organizationId: null, meta: null, bounds: UNBOUNDED };
+          const unconfined = { keyId: null, organizationId: null, meta: null, restrictions: UNRESTRICTED };
           return { ...unconfined, name, role, scopes, ownerId: id, revision, active: status === "active" };
         },
       }),
@@ -107,7 +107,7 @@ export async function identifySubject(reader: Reader, subject: string, expiresAt
   if (!found) return { refusal: refusal("invalid_key", "No profile has the token's subject as its externalId.") };
   const { active, ...principal } = found;
   if (!active) return { refusal: refusal("inactive_owner", "The token's profile is inactive.") };
-  return { principal: { ...principal, origin: { kind: "jwt", subject, expiresAt } } };
+  return { principal: { ...principal, credential: { kind: "jwt", subject, expiresAt } } };
 }
 
 export async function identifyJwt(

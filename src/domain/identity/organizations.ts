@@ -106,6 +106,6 @@ export async function deleteOrganization(runtime: Runtime, caller: Caller, id: s
       details: sql`json_object('name', ${name}, 'deletedKeys', (select count(*) from ${apiKeys} where ${itsKeys}))`,
     },
     invalidates: "credentials",
-    sweeping: true,
+    bulk: true,
   });
 }

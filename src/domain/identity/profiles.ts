@@ -234,7 +234,7 @@ export function deleteProfile(runtime: Runtime, caller: Caller, id: string): Pro
       ],
       audit: { action: "profile.delete", target: id, details: { name: row.name } },
       invalidates: "credentials",
-      sweeping: true,
+      bulk: true,
     });
   });
 }

@@ -1,5 +1,5 @@
 import { type Role, sortedSet } from "../../base/access.ts";
-import { UNBOUNDED } from "../../base/principal.ts";
+import { UNRESTRICTED } from "../../base/principal.ts";
 import type { Permissions } from "./authority.ts";
 
 export type RoleScopes = Record<Role, readonly string[]>;
@@ -22,5 +22,5 @@ export function tokenPermissions(
 ): Permissions {
   const { id: ownerId, role, status } = profile;
   const scopes = effectiveScopes(profile, roleScopes);
-  return { role, scopes, ownerId, organizationId: null, bounds: UNBOUNDED, usable: status === "active" };
+  return { role, scopes, ownerId, organizationId: null, restrictions: UNRESTRICTED, usable: status === "active" };
 }

@@ -1,14 +1,20 @@
 import { and, eq, inArray, or, type SQL, sql } from "drizzle-orm";
 import { sameDigest, sha256Hex } from "../../base/crypto.ts";
 import { refusal } from "../../base/errors.ts";
-import { type Identity, type Origin, OWNER_PROFILE_ID, type Principal, UNBOUNDED } from "../../base/principal.ts";
+import {
+  type CredentialRef,
+  type Identity,
+  OWNER_PROFILE_ID,
+  type Principal,
+  UNRESTRICTED,
+} from "../../base/principal.ts";
 import { type Lookup, plan, type Reader } from "../../storage/cache/reader.ts";
 import type { Database } from "../../storage/db/client.ts";
 import { apiKeys, keySecrets, profiles } from "../../storage/db/schema.ts";
 import { BOOTSTRAP_KEY_ID, bootstrapDigests, saltedDigest } from "../../storage/db/setup.ts";
 import { query, type Runtime } from "../../storage/runtime.ts";
 import { hashKey, inertHash, parseKey } from "./format.ts";
-import { boundsOf, type KeyRow, statusOf } from "./record.ts";
+import { type KeyRow, restrictionsOf, statusOf } from "./record.ts";
 
 /** A stored secret and its key, in the form that is cached. Whether it has lapsed is judged at each use. */
 interface KnownSecret {
@@ -36,7 +42,7 @@ function toKnownSecret({ secret: { hash, keyId, scheme, retiresAt }, key, ownerS
   const guessable = scheme !== "keyward";
   if (!key) return { keyId, retiresAt, guessable };
   const { name, role, scopes, ownerId, organizationId, meta, revision, revokedAt, expiresAt, enabled } = key;
-  const origin = { kind: "key" as const, hash };
+  const credential = { kind: "key" as const, hash };
   const principal = {
     keyId,
     name,
@@ -46,8 +52,8 @@ function toKnownSecret({ secret: { hash, keyId, scheme, retiresAt }, key, ownerS
     organizationId,
     meta,
     revision,
-    bounds: boundsOf(key),
-    origin,
+    restrictions: restrictionsOf(key),
+    credential,
     guessable,
   };
   return {
@@ -125,7 +131,7 @@ function lookupByHash({ db }: Runtime, hash: string): Lookup<KnownSecret> {
   };
 }
 
-function judge({ keyId, retiresAt, guessable, key }: KnownSecret, now: number): Identity {
+function identityOf({ keyId, retiresAt, guessable, key }: KnownSecret, now: number): Identity {
   if (!key) return { refusal: refusal("revoked_key"), guessable };
   const status = retiresAt !== null && retiresAt <= now ? "revoked" : statusOf(key, now);
   if (status !== "active") return { refusal: refusal(`${status}_key`), keyId, guessable };
@@ -137,14 +143,14 @@ export const NO_MATCH: Identity = { refusal: refusal("invalid_key"), miss: true,
 /** The bootstrap key and the localhost bypass: an Administrator with every scope. */
 export async function identifyRoot(
   reader: Reader,
-  origin: Origin & { kind: "bootstrap" | "localhost" },
+  credential: CredentialRef & { kind: "bootstrap" | "localhost" },
 ): Promise<Identity> {
   const [keyId, name] =
-    origin.kind === "bootstrap" ? [BOOTSTRAP_KEY_ID, "Bootstrap key"] : ["localhost", "Localhost bypass"];
+    credential.kind === "bootstrap" ? [BOOTSTRAP_KEY_ID, "Bootstrap key"] : ["localhost", "Localhost bypass"];
   const { catalogue: scopes } = (await reader.snapshot()).rules;
-  const unconfined = { organizationId: null, meta: null, bounds: UNBOUNDED, revision: 0, guessable: true };
+  const unconfined = { organizationId: null, meta: null, restrictions: UNRESTRICTED, revision: 0, guessable: true };
   return {
-    principal: { keyId, name, role: "Administrator", scopes, ownerId: OWNER_PROFILE_ID, ...unconfined, origin },
+    principal: { keyId, name, role: "Administrator", scopes, ownerId: OWNER_PROFILE_ID, ...unconfined, credential },
   };
 }
 
@@ -160,7 +166,7 @@ export async function expectedKeyLookup(runtime: Runtime, text: string): Promise
 async function findSecret(
   reader: Reader,
   text: string,
-): Promise<KnownSecret | (Origin & { kind: "bootstrap" }) | undefined> {
+): Promise<KnownSecret | (CredentialRef & { kind: "bootstrap" }) | undefined> {
   const digest = await saltedDigest(reader.runtime, text);
   if (await isBootstrapDigest(reader.runtime, digest)) return { kind: "bootstrap", digest };
   const cached = reader.cached<KnownSecret>(digest);
@@ -171,12 +177,12 @@ async function findSecret(
 export async function identifyKey(reader: Reader, text: string): Promise<Identity> {
   const found = await findSecret(reader, text);
   if (!found) return NO_MATCH;
-  return "kind" in found ? identifyRoot(reader, found) : judge(found, Date.now());
+  return "kind" in found ? identifyRoot(reader, found) : identityOf(found, Date.now());
 }
 
 export async function identifyStoredSecret(reader: Reader, hash: string): Promise<Identity> {
   const found = await reader.find(lookupByHash(reader.runtime, hash));
-  return found ? judge(found, Date.now()) : { refusal: refusal("revoked_key") };
+  return found ? identityOf(found, Date.now()) : { refusal: refusal("revoked_key") };
 }
 
 /** The key that this text is or once was a secret of. */

@@ -157,7 +157,7 @@ export function importKeys(
       audit: { action: "key.import", target: null, details: result },
       // The gateway remembers which Authorization values are not ours, and one of them may now be.
       invalidates: catalogue.invalidates ?? "credentials",
-      sweeping: true,
+      bulk: true,
     });
     return result;
   });

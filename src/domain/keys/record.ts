@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { QUOTA_PERIODS, ROLES } from "../../base/access.ts";
 import { knownRanges } from "../../base/ip.ts";
-import type { Bounds } from "../../base/principal.ts";
+import type { Restrictions } from "../../base/principal.ts";
 import { toIso } from "../../base/time.ts";
 import type { apiKeys } from "../../storage/db/schema.ts";
 import type { Permissions } from "../identity/authority.ts";
@@ -49,17 +49,17 @@ export function statusOf(key: Pick<KeyRow, "revokedAt" | "expiresAt" | "enabled"
   return key.enabled ? "active" : "disabled";
 }
 
-type BoundFields = Pick<KeyRow, "expiresAt" | "allowedIps" | "rateLimit" | "quota">;
+type RestrictionFields = Pick<KeyRow, "expiresAt" | "allowedIps" | "rateLimit" | "quota">;
 
-export function boundsOf({ expiresAt, allowedIps, rateLimit, quota }: BoundFields): Bounds {
+export function restrictionsOf({ expiresAt, allowedIps, rateLimit, quota }: RestrictionFields): Restrictions {
   return { expiresAt, allowedRanges: knownRanges(allowedIps), rateLimit, quota };
 }
 
 export function permissionsOf(
-  key: BoundFields & Pick<KeyRow, "role" | "scopes" | "ownerId" | "organizationId" | "enabled"> & { id?: string },
+  key: RestrictionFields & Pick<KeyRow, "role" | "scopes" | "ownerId" | "organizationId" | "enabled"> & { id?: string },
 ): Permissions {
   const { id: keyId, role, scopes, ownerId, organizationId, enabled: usable } = key;
-  return { keyId, role, scopes, ownerId, organizationId, usable, bounds: boundsOf(key) };
+  return { keyId, role, scopes, ownerId, organizationId, usable, restrictions: restrictionsOf(key) };
 }
 
 export function foldName(name: string): string {

@@ -11,12 +11,12 @@ import { keyIdOf, keyIdWithin } from "./authenticate.ts";
 import { getKey, managedBy, requireKeyRow } from "./list.ts";
 import type { KeyRecord } from "./record.ts";
 
-function revoke(runtime: Runtime, caller: Caller, which: SQL | undefined, audit: AuditEntry, sweeping?: boolean) {
+function revoke(runtime: Runtime, caller: Caller, which: SQL | undefined, audit: AuditEntry, bulk?: boolean) {
   return commit(runtime, caller, {
     writes: [runtime.db.update(apiKeys).set({ revokedAt: Date.now() }).where(which)],
     audit,
     invalidates: "credentials",
-    sweeping,
+    bulk,
   });
 }
 

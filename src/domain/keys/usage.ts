@@ -5,10 +5,10 @@ import type { Caller } from "../../base/principal.ts";
 import { toIso } from "../../base/time.ts";
 import { keyUsage } from "../../storage/db/schema.ts";
 import { query, type Runtime } from "../../storage/runtime.ts";
-import { flushTally } from "../audit/counters.ts";
+import { flushCounters } from "../audit/counters.ts";
 import { startOfHours } from "../audit/summary.ts";
 import { periodEnd } from "../limits/quota.ts";
-import { askLimiter } from "../limits/stub.ts";
+import { callLimiter } from "../limits/stub.ts";
 import { requireKeyRow } from "./list.ts";
 import type { KeyRow } from "./record.ts";
 
@@ -34,7 +34,7 @@ export type UsageRecord = z.output<typeof usageRecord>;
 
 async function readQuota(runtime: Runtime, { id, quota }: KeyRow): Promise<UsageRecord["quota"]> {
   if (!quota) return null;
-  const used = await askLimiter(runtime, `key:${id}`, (limiter) => limiter.quotaUsed(quota.period));
+  const used = await callLimiter(runtime, `key:${id}`, (limiter) => limiter.quotaUsed(quota.period));
   return {
     ...quota,
     used,
@@ -46,7 +46,7 @@ async function readQuota(runtime: Runtime, { id, quota }: KeyRow): Promise<Usage
 /** Hours with no calls are left out. */
 export async function readUsage(runtime: Runtime, caller: Caller, id: string, hours: number): Promise<UsageRecord> {
   const key = await requireKeyRow(runtime, caller, id);
-  await flushTally(runtime);
+  await flushCounters(runtime);
   const from = startOfHours(hours, Date.now());
   const inPeriod = and(eq(keyUsage.keyId, id), gte(keyUsage.hour, from));
   const [rows, quota] = await Promise.all([

@@ -7,13 +7,13 @@ import { inRanges } from "../../base/ip.ts";
 import { actorId, type Caller } from "../../base/principal.ts";
 import type { Settings } from "../../base/settings.ts";
 import { DAY, MINUTE, toIso } from "../../base/time.ts";
-import { confirmCaller, waitOutLease } from "../../storage/db/commit.ts";
+import { confirmCaller, waitForLeaseExpiry } from "../../storage/db/commit.ts";
 import { listPage, type Page, type PageQuery } from "../../storage/db/paging.ts";
 import { bans } from "../../storage/db/schema.ts";
 import type { Runtime } from "../../storage/runtime.ts";
 import type { Actor } from "./outbox.ts";
 import type { Ban, Strike } from "./strikes.ts";
-import { askLimiter, type Subject } from "./stub.ts";
+import { callLimiter, type LimiterName } from "./stub.ts";
 
 export const banRecord = z
   .object({ ip: z.string(), bannedUntil: z.string(), failedAttempts: z.int(), source: z.string(), reason: z.string() })
@@ -37,12 +37,12 @@ export const newBan = z.strictObject({
 
 export const failureReport = z.strictObject({ ip: clientField, source: textField(1, 64) });
 
-export function addressSubject(client: Client): Subject {
+export function addressLimiter(client: Client): LimiterName {
   return `address:${client.counted}`;
 }
 
 /** Why bans do not apply to a client, or undefined if they do. */
-export function banImmunity(settings: Settings, client: Client): string | undefined {
+export function banExemption(settings: Settings, client: Client): string | undefined {
   if (!settings.bans.enabled) return "IP_BANNING_ENABLED is false";
   if (client.sharedByAllWorkers) return "it is shared by every other zone's Workers; ban one as worker:<zone>";
   return inRanges(settings.bans.exempt, client.address) ? "it is in BAN_EXEMPT" : undefined;
@@ -77,37 +77,37 @@ export async function addBan(
   { ip: client, minutes, reason }: z.output<typeof newBan>,
   force: boolean,
 ): Promise<BanRecord> {
-  const immunity = banImmunity(runtime.settings, client);
-  if (immunity) fail("conflict", `This address cannot be banned: ${immunity}.`);
+  const exemption = banExemption(runtime.settings, client);
+  if (exemption) fail("conflict", `This address cannot be banned: ${exemption}.`);
   if (client.counted === caller.client.counted && !force) {
     fail("conflict", `This would ban your own address.${FORCE_ADVICE}`);
   }
   const durationMs = minutes === undefined ? runtime.settings.bans.durationMs : Math.ceil(minutes * MINUTE);
   const leaseMs = await confirmCaller(runtime, caller);
-  const ban = await askLimiter(runtime, addressSubject(client), (limiter) =>
+  const ban = await callLimiter(runtime, addressLimiter(client), (limiter) =>
     limiter.ban(client.counted, durationMs, reason || "Banned by an administrator", toActor(caller)),
   );
-  await waitOutLease(leaseMs);
+  await waitForLeaseExpiry(leaseMs);
   const { until, failedAttempts, source } = ban;
   return { ip: client.counted, bannedUntil: toIso(until), failedAttempts, source, reason: ban.reason };
 }
 
 export async function liftBan(runtime: Runtime, caller: Caller, client: Client): Promise<void> {
   const leaseMs = await confirmCaller(runtime, caller);
-  await askLimiter(runtime, addressSubject(client), (limiter) => limiter.lift(client.counted, toActor(caller)));
+  await callLimiter(runtime, addressLimiter(client), (limiter) => limiter.lift(client.counted, toActor(caller)));
   // Isolates remember a ban for one lease.
-  await waitOutLease(leaseMs);
+  await waitForLeaseExpiry(leaseMs);
 }
 
 export async function readBanStatus(runtime: Runtime, client: Client): Promise<BanStatus> {
-  if (banImmunity(runtime.settings, client)) return toStatus(undefined);
-  return toStatus(await askLimiter(runtime, addressSubject(client), (limiter) => limiter.currentBan()));
+  if (banExemption(runtime.settings, client)) return toStatus(undefined);
+  return toStatus(await callLimiter(runtime, addressLimiter(client), (limiter) => limiter.currentBan()));
 }
 
 export async function reportFailure(runtime: Runtime, client: Client, source: string): Promise<BanStatus> {
-  if (banImmunity(runtime.settings, client)) return toStatus(undefined);
+  if (banExemption(runtime.settings, client)) return toStatus(undefined);
   const strike = strikeOf(runtime.settings, source);
   return toStatus(
-    await askLimiter(runtime, addressSubject(client), (limiter) => limiter.strike(client.counted, strike)),
+    await callLimiter(runtime, addressLimiter(client), (limiter) => limiter.strike(client.counted, strike)),
   );
 }

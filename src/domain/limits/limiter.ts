@@ -3,20 +3,28 @@ import type { QuotaPeriod } from "../../base/access.ts";
 import { randomId } from "../../base/crypto.ts";
 import type { Env } from "../../base/env.ts";
 import { SECOND, withDeadline } from "../../base/time.ts";
-import { type Actor, type BanNotice, deliver } from "./outbox.ts";
-import type { Answer, Order } from "./protocol.ts";
+import { type Actor, type BanEvent, deliver } from "./outbox.ts";
+import type { ChargeRequest, ChargeResult } from "./protocol.ts";
 import { periodEnd, spendQuota, usedIn } from "./quota.ts";
 import { Records } from "./records.ts";
-import { activeBan, addStrike, type Ban, type Conduct, conductLapsesAt, type Strike, strikeCount } from "./strikes.ts";
+import {
+  activeBan,
+  addStrike,
+  type Ban,
+  type BanState,
+  banStateLapsesAt,
+  type Strike,
+  strikeCount,
+} from "./strikes.ts";
 import type { LeaseRequest, Permits } from "./window.ts";
 import { WindowStore } from "./window-store.ts";
 
 const OUTBOX_RETRY_MS = 10 * SECOND;
 /** Long enough that a ban is normally listed when its call returns, short enough that D1 cannot fail the call. */
-const OUTBOX_PATIENCE_MS = SECOND / 2;
+const OUTBOX_WAIT_MS = SECOND / 2;
 
 /**
- * The one authority for a subject: an address, a key or an ephemeral key. Each method decides and
+ * Holds the limits, quota and ban of one address, key or ephemeral key. Each method decides and
  * writes before its first await, so calls cannot interleave.
  */
 export class Limiter extends DurableObject<Env> {
@@ -24,18 +32,18 @@ export class Limiter extends DurableObject<Env> {
   readonly #windows = new WindowStore(this.#records);
   #lastNoticeAt = 0;
 
-  async admit(order: Order, lease?: LeaseRequest): Promise<Answer> {
+  async admit(request: ChargeRequest, lease?: LeaseRequest): Promise<ChargeResult> {
     const now = Date.now();
-    const { conduct, guesses } = order;
+    const { conduct, guesses } = request;
     const ban = conduct && activeBan(this.#records.read("conduct"), now);
     const countsGuesses = guesses && (ban ? ban.reported : guesses.always);
     const guessRefusal = countsGuesses ? this.#chargeGuess(guesses, now) : undefined;
     const overlooked = ban?.reported && conduct?.overlookReportedBan && !guessRefusal;
     const barred = ban && !overlooked;
-    const answer: Answer = barred
+    const answer: ChargeResult = barred
       ? { refused: "banned", retryInMs: ban.until - now, reportedBan: ban.reported && !guessRefusal }
-      : (guessRefusal ?? this.#charge(order, now, ban ? undefined : lease));
-    const wrote = (!answer.refused && (order.window || order.quota)) || (countsGuesses && guesses.miss);
+      : (guessRefusal ?? this.#charge(request, now, ban ? undefined : lease));
+    const wrote = (!answer.refused && (request.window || request.quota)) || (countsGuesses && guesses.miss);
     if (conduct?.strike && (barred || !answer.refused)) await this.#strike(conduct.ip, conduct.strike, now);
     else if (wrote) await this.#ensureAlarm();
     return answer;
@@ -68,12 +76,12 @@ export class Limiter extends DurableObject<Env> {
       reason,
       reported: false,
     };
-    await this.#recordConduct({ ...before, ban }, { ip, action: "ban.create", actor, ban });
+    await this.#saveBanState({ ...before, ban }, { ip, action: "ban.create", actor, ban });
     return ban;
   }
 
   async lift(ip: string, actor: Actor): Promise<void> {
-    if (this.#records.read("conduct")) await this.#recordConduct({}, { ip, action: "ban.lift", actor });
+    if (this.#records.read("conduct")) await this.#saveBanState({}, { ip, action: "ban.lift", actor });
   }
 
   /** True for the first caller only. */
@@ -98,7 +106,7 @@ export class Limiter extends DurableObject<Env> {
   }
 
   /** Gives a refusal while the window is full, whether or not this credential is a miss. */
-  #chargeGuess({ window, miss }: NonNullable<Order["guesses"]>, now: number): Answer | undefined {
+  #chargeGuess({ window, miss }: NonNullable<ChargeRequest["guesses"]>, now: number): ChargeResult | undefined {
     const { admitted, remaining, resetInMs } = miss
       ? this.#windows.take(window, 1, now)
       : this.#windows.peek(window, now);
@@ -107,20 +115,20 @@ export class Limiter extends DurableObject<Env> {
   }
 
   /** Window and quota together: a request that either refuses uses up neither. */
-  #charge({ window, quota, cost }: Order, now: number, lease?: LeaseRequest): Answer {
+  #charge({ window, quota, cost }: ChargeRequest, now: number, lease?: LeaseRequest): ChargeResult {
     const use = quota && this.#records.read("quota");
     if (quota && usedIn(use, quota.period, now) + cost > quota.limit) {
       const end = periodEnd(quota.period, now);
       return { refused: "quota_exceeded", retryInMs: end === null || cost > quota.limit ? undefined : end - now };
     }
     // With no window there is nothing to count, and the lease only says that no ban stands.
-    let answer: Answer = { permits: lease && { count: Infinity, stamp: 0 } };
+    let answer: ChargeResult = { permits: lease && { count: Infinity, stamp: 0 } };
     if (window) {
-      const taking = this.#windows.take(window, cost, now, lease);
-      const standing = { remaining: taking.remaining, resetInMs: taking.resetInMs };
-      const retryInMs = cost > window.limit ? undefined : taking.resetInMs;
-      if (!taking.admitted) return { refused: "rate_limited", retryInMs, window: standing };
-      answer = { window: standing, permits: taking.permits };
+      const result = this.#windows.take(window, cost, now, lease);
+      const standing = { remaining: result.remaining, resetInMs: result.resetInMs };
+      const retryInMs = cost > window.limit ? undefined : result.resetInMs;
+      if (!result.admitted) return { refused: "rate_limited", retryInMs, window: standing };
+      answer = { window: standing, permits: result.permits };
     }
     if (quota) this.#records.write("quota", spendQuota(use, cost, now), null);
     return answer;
@@ -131,14 +139,14 @@ export class Limiter extends DurableObject<Env> {
     const after = addStrike(before, strike, now);
     if (after === before) return;
     const ban = after.ban === before.ban ? undefined : after.ban;
-    await this.#recordConduct(
+    await this.#saveBanState(
       after,
       ban && { ip, action: "ban.automatic", actor: { id: ban.source, name: null, ip }, ban },
     );
   }
 
-  async #recordConduct(conduct: Conduct, notice?: Omit<BanNotice, "id" | "at">): Promise<void> {
-    this.#records.write("conduct", conduct, conductLapsesAt(conduct));
+  async #saveBanState(conduct: BanState, notice?: Omit<BanEvent, "id" | "at">): Promise<void> {
+    this.#records.write("conduct", conduct, banStateLapsesAt(conduct));
     if (!notice) return this.#ensureAlarm();
     const now = Date.now();
     this.#lastNoticeAt = Math.max(now, this.#lastNoticeAt + 1);
@@ -149,7 +157,7 @@ export class Limiter extends DurableObject<Env> {
     );
     // Set with no await since the writes, so that all three commit together.
     await this.ctx.storage.setAlarm(now + OUTBOX_RETRY_MS);
-    await withDeadline(this.#deliverOutbox(), OUTBOX_PATIENCE_MS).catch(() => {});
+    await withDeadline(this.#deliverOutbox(), OUTBOX_WAIT_MS).catch(() => {});
   }
 
   async #deliverOutbox(): Promise<void> {
@@ -164,7 +172,7 @@ export class Limiter extends DurableObject<Env> {
     else this.#records.delete("outbox");
   }
 
-  /** Setting an alarm is billed as a written row, so one already set is left to find the next time itself. */
+  /** Setting an alarm is billed as a written row, so an alarm that is already set is kept; it sets the next one when it fires. */
   async #ensureAlarm(): Promise<void> {
     if ((await this.ctx.storage.getAlarm()) === null) await this.#scheduleAlarm();
   }

@@ -13,8 +13,8 @@ export interface Actor {
   ip: string | null;
 }
 
-/** A ban or a lift that D1 has yet to hear of. */
-export interface BanNotice {
+/** A ban or a lift that is not yet copied to D1. */
+export interface BanEvent {
   id: string;
   /** Ascends strictly within an object, so that a late delivery cannot undo a later one. */
   at: number;
@@ -26,7 +26,7 @@ export interface BanNotice {
 
 const DELIVERY_TIMEOUT_MS = 5 * SECOND;
 
-function auditRow({ id, at, ip, action, actor, ban }: BanNotice) {
+function auditRow({ id, at, ip, action, actor, ban }: BanEvent) {
   const details = ban
     ? { bannedUntil: toIso(ban.until), failedAttempts: ban.failedAttempts, source: ban.source, reason: ban.reason }
     : {};
@@ -34,7 +34,7 @@ function auditRow({ id, at, ip, action, actor, ban }: BanNotice) {
 }
 
 /** Copies notices to the ban list and the audit log. Repeating a delivery changes nothing. */
-export async function deliver(env: Env, notices: BanNotice[]): Promise<void> {
+export async function deliver(env: Env, notices: BanEvent[]): Promise<void> {
   const latest = notices.at(-1);
   if (!latest) return;
   const db = databaseOf(env.KEYWARD_DB);

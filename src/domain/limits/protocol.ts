@@ -9,8 +9,8 @@ export interface NamedWindow extends WindowRule {
 }
 
 /** Everything one request asks of one subject, decided together. */
-export interface Order {
-  /** Present when bans apply. */
+export interface ChargeRequest {
+  /** Present when bans apply. Objects of 0.1.0 read it under this name. */
   conduct?: { ip: string; overlookReportedBan: boolean; strike?: Strike };
   /**
    * Counts credentials that match nothing where no other limit would stop a right one. While it is full,
@@ -22,7 +22,7 @@ export interface Order {
   cost: number;
 }
 
-export interface Answer {
+export interface ChargeResult {
   refused?: "banned" | "rate_limited" | "quota_exceeded";
   /** Absent when waiting will not help. */
   retryInMs?: number;

@@ -1,15 +1,15 @@
-import type { BanNotice } from "./outbox.ts";
+import type { BanEvent } from "./outbox.ts";
 import type { QuotaUse } from "./quota.ts";
-import type { Conduct } from "./strikes.ts";
-import type { Log } from "./window.ts";
+import type { BanState } from "./strikes.ts";
+import type { WindowLog } from "./window.ts";
 
 /** What a subject's object stores, by key. docs/storage.md describes it. */
 interface Values {
-  [window: `window:${string}`]: Log;
-  conduct: Conduct;
+  [window: `window:${string}`]: WindowLog;
+  conduct: BanState;
   quota: QuotaUse;
   spent: true;
-  outbox: BanNotice[];
+  outbox: BanEvent[];
 }
 
 interface Stored {

@@ -1,4 +1,4 @@
-import { type Log, lapsesAt, liveLog, record, totalOf } from "./window.ts";
+import { lapsesAt, liveLog, record, totalOf, type WindowLog } from "./window.ts";
 
 /** The source of strikes that Keyward saw for itself. */
 export const OWN_SOURCE = "keyward";
@@ -8,7 +8,7 @@ export interface Ban {
   failedAttempts: number;
   source: string;
   reason: string;
-  /** Would not exist without what other services reported, so it does not bind the bootstrap key. */
+  /** Other services' reports caused it, so the bootstrap key is still let through. */
   reported: boolean;
 }
 
@@ -19,23 +19,23 @@ export interface Strike {
   reporter?: string;
 }
 
-/** What an address's object stores of its conduct. */
-export interface Conduct {
-  ownStrikes?: Log;
-  reportedStrikes?: Log;
+/** What an address's object stores about its strikes and its ban. */
+export interface BanState {
+  ownStrikes?: WindowLog;
+  reportedStrikes?: WindowLog;
   lastReporter?: string;
   ban?: Ban;
 }
 
-export function activeBan(conduct: Conduct | undefined, now: number): Ban | undefined {
-  return conduct?.ban && conduct.ban.until > now ? conduct.ban : undefined;
+export function activeBan(banState: BanState | undefined, now: number): Ban | undefined {
+  return banState?.ban && banState.ban.until > now ? banState.ban : undefined;
 }
 
-export function conductLapsesAt({ ownStrikes, reportedStrikes, ban }: Conduct): number {
+export function banStateLapsesAt({ ownStrikes, reportedStrikes, ban }: BanState): number {
   return Math.max(ban?.until ?? 0, ...[ownStrikes, reportedStrikes].map((log) => (log ? lapsesAt(log) : 0)));
 }
 
-export function strikeCount({ ownStrikes, reportedStrikes }: Conduct, now: number): number {
+export function strikeCount({ ownStrikes, reportedStrikes }: BanState, now: number): number {
   return [ownStrikes, reportedStrikes].reduce(
     (sum, log) => sum + (log ? totalOf(liveLog(log, log.windowMs, now)) : 0),
     0,
@@ -43,18 +43,18 @@ export function strikeCount({ ownStrikes, reportedStrikes }: Conduct, now: numbe
 }
 
 /**
- * The conduct after one more strike, or the same object if the strike does not count. Under a
+ * The state after one more strike, or the same object if the strike does not count. Under a
  * reported ban Keyward's own strikes still count: the bootstrap key is let through there, and
  * must not become free to guess.
  */
-export function addStrike(conduct: Conduct, { threshold, durationMs, reporter }: Strike, now: number): Conduct {
-  const ban = activeBan(conduct, now);
-  if (ban && (!ban.reported || reporter !== undefined)) return conduct;
-  const ownStrikes = liveLog(conduct.ownStrikes, durationMs, now);
-  const reportedStrikes = liveLog(conduct.reportedStrikes, durationMs, now);
+export function addStrike(banState: BanState, { threshold, durationMs, reporter }: Strike, now: number): BanState {
+  const ban = activeBan(banState, now);
+  if (ban && (!ban.reported || reporter !== undefined)) return banState;
+  const ownStrikes = liveLog(banState.ownStrikes, durationMs, now);
+  const reportedStrikes = liveLog(banState.reportedStrikes, durationMs, now);
   record(reporter === undefined ? ownStrikes : reportedStrikes, threshold, now, 1);
 
-  const next = { ownStrikes, reportedStrikes, lastReporter: reporter ?? conduct.lastReporter, ban };
+  const next = { ownStrikes, reportedStrikes, lastReporter: reporter ?? banState.lastReporter, ban };
   const failedAttempts = strikeCount(next, now);
   const reported = totalOf(ownStrikes) < threshold;
   if (failedAttempts < threshold || (ban && reported)) return next;

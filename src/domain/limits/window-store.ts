@@ -4,20 +4,20 @@ import type { Records } from "./records.ts";
 import {
   giveBack,
   type LeaseRequest,
-  type Log,
   lapsesAt,
   liveLog,
   type Permits,
   record,
-  type Taking,
   take,
   totalOf,
+  type WindowLog,
+  type WindowResult,
 } from "./window.ts";
 
 /** Units stored in advance, which requests use up in memory. */
 interface Reserve {
   /** The true log. The stored one counts the whole reserve as used. */
-  log: Log;
+  log: WindowLog;
   left: number;
   until: number;
   timer: ReturnType<typeof setTimeout>;
@@ -28,7 +28,7 @@ const RESERVE_MS = SECOND;
 const BUSY_REQUESTS = 4;
 const LARGEST_RESERVE = 100;
 
-function reserveSize(log: Log, limit: number, now: number): number {
+function reserveSize(log: WindowLog, limit: number, now: number): number {
   const size = Math.min(LARGEST_RESERVE, Math.floor(limit / 100));
   return size > 1 && totalOf(liveLog(log, RESERVE_MS, now)) >= BUSY_REQUESTS ? size : 0;
 }
@@ -46,24 +46,24 @@ export class WindowStore {
     this.#records = records;
   }
 
-  take(window: NamedWindow, cost: number, now: number, lease?: LeaseRequest): Taking {
+  take(window: NamedWindow, cost: number, now: number, lease?: LeaseRequest): WindowResult {
     const { name, limit } = window;
-    const taking = take(this.#logFor(window, now), window, cost, now, lease);
-    if (!taking.admitted) return taking;
+    const result = take(this.#logFor(window, now), window, cost, now, lease);
+    if (!result.admitted) return result;
     const reserve = this.#reserves.get(name);
-    if (reserve && now <= reserve.until && cost <= reserve.left && !taking.permits) {
+    if (reserve && now <= reserve.until && cost <= reserve.left && !result.permits) {
       reserve.left -= cost;
-      reserve.log = taking.log;
-      return taking;
+      reserve.log = result.log;
+      return result;
     }
-    const size = taking.permits ? 0 : reserveSize(taking.log, limit, now);
-    if (size > 0) this.#storeWithReserve(window, taking.log, size, now + RESERVE_MS);
-    else this.#store(name, taking.log);
-    return taking;
+    const size = result.permits ? 0 : reserveSize(result.log, limit, now);
+    if (size > 0) this.#storeWithReserve(window, result.log, size, now + RESERVE_MS);
+    else this.#store(name, result.log);
+    return result;
   }
 
   /** Whether one more unit would fit. */
-  peek(window: NamedWindow, now: number): Taking {
+  peek(window: NamedWindow, now: number): WindowResult {
     return take(this.#logFor(window, now), window, 1, now);
   }
 
@@ -73,7 +73,7 @@ export class WindowStore {
   }
 
   /** A log that is judged under a new length is stored under it, or it would be deleted before the wait that it gave. */
-  #logFor({ name, windowMs }: NamedWindow, now: number): Log | undefined {
+  #logFor({ name, windowMs }: NamedWindow, now: number): WindowLog | undefined {
     const log = this.#logOf(name);
     if (!log || log.windowMs === windowMs) return log;
     const resized = liveLog(log, windowMs, now);
@@ -81,18 +81,18 @@ export class WindowStore {
     return resized;
   }
 
-  #logOf(name: string): Log | undefined {
+  #logOf(name: string): WindowLog | undefined {
     return this.#reserves.get(name)?.log ?? this.#records.read(`window:${name}`);
   }
 
-  #store(name: string, log: Log): void {
+  #store(name: string, log: WindowLog): void {
     const reserve = this.#reserves.get(name);
     if (reserve) clearTimeout(reserve.timer);
     this.#reserves.delete(name);
     this.#records.write(`window:${name}`, log, lapsesAt(log));
   }
 
-  #storeWithReserve({ name, limit }: NamedWindow, log: Log, size: number, until: number): void {
+  #storeWithReserve({ name, limit }: NamedWindow, log: WindowLog, size: number, until: number): void {
     const padded = { ...log, times: [...log.times], counts: [...log.counts] };
     record(padded, limit, until, size);
     this.#store(name, padded);

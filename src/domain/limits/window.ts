@@ -2,7 +2,7 @@
 export const EXACT_LIMIT = 1000;
 
 /** A sliding log: `counts[i]` units count from `times[i]` until one window later. Times ascend. */
-export interface Log {
+export interface WindowLog {
   windowMs: number;
   times: number[];
   counts: number[];
@@ -25,27 +25,27 @@ export interface Permits {
   stamp: number;
 }
 
-export type Taking =
-  | { admitted: true; log: Log; remaining: number; resetInMs: number; permits?: Permits }
+export type WindowResult =
+  | { admitted: true; log: WindowLog; remaining: number; resetInMs: number; permits?: Permits }
   | { admitted: false; remaining: number; resetInMs: number };
 
 /** What still counts at `now`, as a new log. */
-export function liveLog(log: Log | undefined, windowMs: number, now: number): Log {
+export function liveLog(log: WindowLog | undefined, windowMs: number, now: number): WindowLog {
   const first = log?.times.findIndex((time) => time + windowMs > now) ?? -1;
   if (!log || first < 0) return { windowMs, times: [], counts: [] };
   return { windowMs, times: log.times.slice(first), counts: log.counts.slice(first) };
 }
 
-export function totalOf(log: Log): number {
+export function totalOf(log: WindowLog): number {
   return log.counts.reduce((sum, count) => sum + count, 0);
 }
 
-export function lapsesAt(log: Log): number {
+export function lapsesAt(log: WindowLog): number {
   return (log.times.at(-1) ?? 0) + log.windowMs;
 }
 
-/** Adds to the log and gives the entry's time. Large limits round it up, which keeps the log short and errs safe. */
-export function record(log: Log, limit: number, from: number, count: number): number {
+/** Adds to the log and gives the entry's time. Large limits round the time up: the log stays short, and entries count for slightly longer. */
+export function record(log: WindowLog, limit: number, from: number, count: number): number {
   const grain = limit <= EXACT_LIMIT ? 1 : Math.ceil(log.windowMs / EXACT_LIMIT);
   const time = Math.ceil(from / grain) * grain;
   const index = log.times.findLastIndex((earlier) => earlier <= time);
@@ -59,7 +59,7 @@ export function record(log: Log, limit: number, from: number, count: number): nu
 }
 
 /** How long until `units` have left the window. */
-function waitToFree(log: Log, units: number, now: number): number {
+function waitToFree(log: WindowLog, units: number, now: number): number {
   let freed = 0;
   for (const [index, time] of log.times.entries()) {
     freed += log.counts[index] ?? 0;
@@ -79,12 +79,12 @@ function leasable(limit: number, used: number, wanted: number): number {
  * lease, so they count from now until one window after its end.
  */
 export function take(
-  stored: Log | undefined,
+  stored: WindowLog | undefined,
   { limit, windowMs }: WindowRule,
   cost: number,
   now: number,
   lease?: LeaseRequest,
-): Taking {
+): WindowResult {
   const log = liveLog(stored, windowMs, now);
   const used = totalOf(log) + cost;
   if (used > limit) {
@@ -102,7 +102,7 @@ export function take(
 }
 
 /** Removes permits that their holder has given up. */
-export function giveBack(log: Log, { stamp, count }: Permits): Log {
+export function giveBack(log: WindowLog, { stamp, count }: Permits): WindowLog {
   return {
     ...log,
     counts: log.counts.map((held, index) => (log.times[index] === stamp ? Math.max(0, held - count) : held)),

@@ -1,4 +1,4 @@
-import { type Address, isPrivate, type Ordinal, type Range } from "../../base/ip.ts";
+import { type Address, isPrivate, type Range, type SortableAddress } from "../../base/ip.ts";
 import { memoize } from "../../base/memoize.ts";
 import type { Settings } from "../../base/settings.ts";
 import type { Rules, StoredIpRule } from "../../storage/cache/snapshot.ts";
@@ -8,19 +8,19 @@ export interface FilterRule {
   /** A stored rule's id, or the name of the setting that holds the range. */
   id: string;
   action: "allow" | "deny";
-  first: Ordinal;
-  last: Ordinal;
+  first: SortableAddress;
+  last: SortableAddress;
   /** Only for a range from the settings. */
   cidr?: string;
 }
 
-export interface Verdict {
+export interface FilterResult {
   allowed: boolean;
   reason: "filter_disabled" | "deny_rule" | "allow_rule" | "private_range" | "permissive_mode" | "restrictive_mode";
   rule?: FilterRule;
 }
 
-export type IpFilter = (address: Address) => Verdict;
+export type IpFilter = (address: Address) => FilterResult;
 
 export function buildFilter({ ipFilter }: Settings, stored: readonly StoredIpRule[]): IpFilter {
   if (!ipFilter.enabled) return () => ({ allowed: true, reason: "filter_disabled" });
@@ -45,12 +45,12 @@ export function buildFilter({ ipFilter }: Settings, stored: readonly StoredIpRul
 
 const filters = memoize((settings: Settings) => memoize((rules: Rules) => buildFilter(settings, rules.ipRules)));
 
-export function judgeAddress(settings: Settings, rules: Rules, address: Address): Verdict {
+export function filterAddress(settings: Settings, rules: Rules, address: Address): FilterResult {
   return filters(settings)(rules)(address);
 }
 
 /** An unknown address can be on no list, so only `restrictive` refuses it. */
 export function passesFilter(settings: Settings, rules: Rules, address: Address | undefined): boolean {
-  if (address) return judgeAddress(settings, rules, address).allowed;
+  if (address) return filterAddress(settings, rules, address).allowed;
   return !settings.ipFilter.enabled || settings.ipFilter.mode === "permissive";
 }

@@ -13,7 +13,7 @@ import { commit } from "../../storage/db/commit.ts";
 import { listPage, type Page, type PageQuery } from "../../storage/db/paging.ts";
 import { ipRules } from "../../storage/db/schema.ts";
 import { query, type Runtime } from "../../storage/runtime.ts";
-import { buildFilter, judgeAddress } from "./filter.ts";
+import { buildFilter, filterAddress } from "./filter.ts";
 
 type Row = Omit<typeof ipRules.$inferSelect, "seq">;
 
@@ -161,7 +161,7 @@ export async function deleteIpRule(runtime: Runtime, caller: Caller, id: string,
 
 export async function checkAddress(runtime: Runtime, address: Address): Promise<AddressCheck> {
   const { rules } = await currentSnapshot(runtime);
-  const { allowed, reason, rule } = judgeAddress(runtime.settings, rules, address);
+  const { allowed, reason, rule } = filterAddress(runtime.settings, rules, address);
   const answer = { ip: address.text, allowed, reason };
   if (rule?.cidr) {
     const { id, action, cidr } = rule;

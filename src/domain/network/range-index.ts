@@ -1,11 +1,11 @@
-import type { Ordinal } from "../../base/ip.ts";
+import type { SortableAddress } from "../../base/ip.ts";
 
 interface Span {
-  first: Ordinal;
-  last: Ordinal;
+  first: SortableAddress;
+  last: SortableAddress;
 }
 
-function compare(left: Ordinal, right: Ordinal): number {
+function compare(left: SortableAddress, right: SortableAddress): number {
   return left < right ? -1 : left > right ? 1 : 0;
 }
 
@@ -20,7 +20,7 @@ export class RangeIndex<Entry extends Span> {
     }
   }
 
-  find(address: Ordinal): Entry | undefined {
+  find(address: SortableAddress): Entry | undefined {
     let low = 0;
     let high = this.#outermost.length - 1;
     while (low <= high) {

@@ -7,7 +7,7 @@ import { Matcher } from "./matcher.ts";
 import { readLooseSegment, readStoredSegment } from "./pattern.ts";
 import { type Reading, readingsOf } from "./readings.ts";
 
-export type Ruling =
+export type PolicyMatch =
   | { kind: "malformed"; refusal: Refusal }
   | { kind: "unmatched" }
   /** `indexes` has one rule, or one for each reading of an ambiguous path; `rule` asks what they all ask. */
@@ -30,7 +30,7 @@ function strictestOf(left: PolicyRule, right: PolicyRule): PolicyRule {
   };
 }
 
-function malformed(problem: string): Ruling {
+function malformed(problem: string): PolicyMatch {
   return { kind: "malformed", refusal: invalidField("path", problem) };
 }
 
@@ -44,7 +44,7 @@ function matchEach(matcher: Matcher, method: string, readings: Reading[]): numbe
   return indexes;
 }
 
-export function evaluatePolicy(stored: VersionedPolicy, method: string, path: string): Ruling {
+export function evaluatePolicy(stored: VersionedPolicy, method: string, path: string): PolicyMatch {
   const [matcher, asWritten] = matchersOf(stored);
   const readings = readingsOf(path, matcher.depth);
   if ("problem" in readings) return malformed(readings.problem);
@@ -52,7 +52,7 @@ export function evaluatePolicy(stored: VersionedPolicy, method: string, path: st
   const alsoMatched = asWritten ? matchEach(asWritten, method, readings) : [];
   if (!matched || !alsoMatched) return { kind: "unmatched" };
   const ruleAt = (index: number): PolicyRule => stored.policy.rules[index] as PolicyRule;
-  // There is no stricter of two limits or two secrets.
+  // Roles and scopes can be combined, but there is no safe way to choose between two limits or two injected secrets.
   const effects =
     matched.length > 1 && matched.map(ruleAt).map(({ rateLimit, inject }) => JSON.stringify([rateLimit, inject]));
   if (effects && new Set(effects).size > 1) {

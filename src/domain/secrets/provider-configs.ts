@@ -98,7 +98,7 @@ export async function deleteProviderConfigs(
   });
 }
 
-/** Seals under SECRETS_KEY whatever only SECRETS_KEY_PREVIOUS opens, and names what neither does. */
+/** Re-encrypts with SECRETS_KEY each secret that only SECRETS_KEY_PREVIOUS decrypts, and lists those that neither does. */
 export async function reencryptSecrets(runtime: Runtime, caller: Caller): Promise<Reencryption> {
   const { db, settings } = runtime;
   const secretsKey = requireSecretsKey(runtime);
@@ -122,7 +122,7 @@ export async function reencryptSecrets(runtime: Runtime, caller: Caller): Promis
     ),
     audit: { action: "provider_config.reencrypt", target: null, details: result },
     invalidates: "rules",
-    sweeping: true,
+    bulk: true,
   });
   return result;
 }

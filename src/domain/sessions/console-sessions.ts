@@ -7,7 +7,7 @@ import { plan, type Reader } from "../../storage/cache/reader.ts";
 import { commit } from "../../storage/db/commit.ts";
 import { consoleSessions } from "../../storage/db/schema.ts";
 import type { Runtime } from "../../storage/runtime.ts";
-import { identifyOrigin } from "../keys/credential-ref.ts";
+import { identifyCredentialRef } from "../keys/credential-ref.ts";
 
 export const SESSION_COOKIE = "keyward_session";
 export const SESSION_LIFETIME_MS = 2 * HOUR;
@@ -15,7 +15,7 @@ export const SESSION_LIFETIME_MS = 2 * HOUR;
 /** Gives the id for the cookie. Only its hash is stored. */
 export async function openSession(runtime: Runtime, caller: Caller): Promise<string> {
   const id = randomBase62(32, 43);
-  const origin = JSON.stringify(caller.principal.origin);
+  const origin = JSON.stringify(caller.principal.credential);
   const row = { hash: await sha256Hex(id), origin, expiresAt: Date.now() + SESSION_LIFETIME_MS };
   await commit(runtime, caller, {
     writes: [runtime.db.insert(consoleSessions).values(row)],
@@ -46,6 +46,6 @@ export async function identifySession(reader: Reader, hash: string): Promise<Ide
   if (!session || session.expiresAt <= Date.now()) {
     return { refusal: refusal("expired_key", "The session has ended."), miss: !session };
   }
-  const identity = await identifyOrigin(reader, JSON.parse(session.origin));
+  const identity = await identifyCredentialRef(reader, JSON.parse(session.origin));
   return identity.refusal ? identity : { principal: { ...identity.principal, sessionHash: hash } };
 }

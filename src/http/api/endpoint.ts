@@ -9,7 +9,7 @@ import type { Runtime } from "../../storage/runtime.ts";
 import { guard } from "../pipeline/authorize.ts";
 import { decodeJson, readBody } from "../pipeline/body.ts";
 import { emptyReply, jsonReply } from "../pipeline/replies.ts";
-import { callerOf, type Exchange, type OwnRoutes } from "../pipeline/request-context.ts";
+import { callerOf, type OwnRoutes, type RequestContext } from "../pipeline/request-context.ts";
 
 export type Api = OpenAPIHono<OwnRoutes>;
 
@@ -40,7 +40,7 @@ type AnyDescription = Description<
 interface Call<Params, Query, Body> {
   runtime: Runtime;
   caller: Caller;
-  exchange: Exchange;
+  context: RequestContext;
   params: Parsed<Params>;
   query: Parsed<Query>;
   body: Parsed<Body>;
@@ -135,14 +135,14 @@ export function endpoint<
   } = route;
   describe(api, route);
   const handler = async (c: Context<OwnRoutes>): Promise<Response> => {
-    const exchange = c.env;
+    const context = c.env;
     const call = {
-      runtime: exchange.runtime,
-      caller: callerOf(exchange),
-      exchange,
+      runtime: context.runtime,
+      caller: callerOf(context),
+      context,
       params: params && parseInput(params, c.req.param()),
       query: query && parseQuery(query, filledIn(c.req.query())),
-      body: body && parseInput(body, await readJson(exchange.request, maxBodyBytes)),
+      body: body && parseInput(body, await readJson(context.request, maxBodyBytes)),
     };
     const result = await handle(call as Call<Params, Query, Body>);
     if (result instanceof Response) return result;

@@ -3,12 +3,12 @@ import { clientAt, clientField } from "../../base/client.ts";
 import { PROBLEMS, parseInput, type Refusal } from "../../base/errors.ts";
 import { SERVERS } from "../../guard/access.ts";
 import { isPreflight, readCredentials, splitTarget } from "../../guard/auth-request.ts";
-import { decideOnBehalf } from "../../guard/delegated.ts";
+import { decideForClient } from "../../guard/delegated.ts";
 import { refusalFor } from "../../storage/runtime.ts";
-import { checkpoint, statedAccess } from "../pipeline/authorize.ts";
+import { authorize, declaredAccess } from "../pipeline/authorize.ts";
 import { allowedOrigin, identityHeaders } from "../pipeline/headers.ts";
 import { emptyReply, problemReply } from "../pipeline/replies.ts";
-import { callerOf, type Exchange, wantsWebSocket } from "../pipeline/request-context.ts";
+import { callerOf, type RequestContext, wantsWebSocket } from "../pipeline/request-context.ts";
 import { type Api, describe } from "./endpoint.ts";
 import { methodField } from "./verify.ts";
 
@@ -28,7 +28,7 @@ function nginxReply(refused: Refusal): Response {
 }
 
 /** Traefik can report an address only in X-Forwarded-For, to which Cloudflare may add the proxy's own. */
-function reportedAddress({ request: { headers }, client: proxy }: Exchange): string | undefined {
+function reportedAddress({ request: { headers }, client: proxy }: RequestContext): string | undefined {
   const reported = headers.get("x-keyward-client-ip") || undefined;
   if (reported !== "x-forwarded-for") return reported;
   const hops = (headers.get(reported) ?? "").split(",");
@@ -36,45 +36,45 @@ function reportedAddress({ request: { headers }, client: proxy }: Exchange): str
   return hops.at(-1);
 }
 
-async function judgeClient(exchange: Exchange): Promise<Refusal | Response> {
+async function decideForwarded(context: RequestContext): Promise<Refusal | Response> {
   const {
     runtime,
     request: { headers },
-  } = exchange;
+  } = context;
   const given = parseInput(forwarded, {
     "X-Forwarded-Method": headers.get("x-forwarded-method") || undefined,
     "X-Forwarded-Uri": headers.get("x-forwarded-uri") || undefined,
-    "X-Keyward-Client-IP": reportedAddress(exchange),
+    "X-Keyward-Client-IP": reportedAddress(context),
   });
   const method = given["X-Forwarded-Method"];
   const { path, queryString } = splitTarget(given["X-Forwarded-Uri"]);
   const credentials = readCredentials(runtime.settings, headers, queryString);
   // A proxy may drop Upgrade from its question, as a hop-by-hop header, but keeps the handshake's key.
   const upgrade = wantsWebSocket(headers) || headers.has("sec-websocket-key");
-  exchange.decision = await decideOnBehalf(runtime, callerOf(exchange).principal, {
+  context.decision = await decideForClient(runtime, callerOf(context).principal, {
     source: "forward-auth",
     client: given["X-Keyward-Client-IP"],
     credentials,
-    // Here a yes sends the request on to the upstream, so only an allowed origin's preflight gets one.
-    preflight: isPreflight(method, headers, credentials) && allowedOrigin(exchange) !== undefined,
+    // A 200 makes the proxy forward the request, so only a preflight from an allowed origin gets one.
+    preflight: isPreflight(method, headers, credentials) && allowedOrigin(context) !== undefined,
     target: { method, path, queryString, upgrade },
     cost: 1,
   });
   // Every header is sent, empty if need be, so that the proxy overwrites any that the client forged.
-  const identity = identityHeaders(exchange.decision.principal).map(([name, value]) => [name, value ?? ""]);
-  return exchange.decision.refusal ?? emptyReply(200, Object.fromEntries(identity));
+  const identity = identityHeaders(context.decision.principal).map(([name, value]) => [name, value ?? ""]);
+  return context.decision.refusal ?? emptyReply(200, Object.fromEntries(identity));
 }
 
-async function forwardAuth({ env: exchange }: { env: Exchange }): Promise<Response> {
-  const render = new URLSearchParams(exchange.queryString).has("nginx") ? nginxReply : problemReply;
-  const proxyKey = { key: exchange.request.headers.get("x-keyward-proxy-key") ?? undefined };
-  const stopped = await checkpoint(exchange, SERVERS, proxyKey, render);
-  // A proxy takes any 2xx for a yes, the answer to a preflight included.
+async function forwardAuth({ env: context }: { env: RequestContext }): Promise<Response> {
+  const render = new URLSearchParams(context.queryString).has("nginx") ? nginxReply : problemReply;
+  const proxyKey = { key: context.request.headers.get("x-keyward-proxy-key") ?? undefined };
+  const stopped = await authorize(context, SERVERS, proxyKey, render);
+  // A proxy forwards the request on any 2xx, so the 204 for a preflight must not be sent here.
   if (stopped)
     return stopped.ok
       ? render({ code: "forbidden", detail: "Ask with GET, and name the method in X-Forwarded-Method." })
       : stopped;
-  const answer = await judgeClient(exchange).catch((error: unknown) => refusalFor(exchange.runtime, error));
+  const answer = await decideForwarded(context).catch((error: unknown) => refusalFor(context.runtime, error));
   return answer instanceof Response ? answer : render(answer);
 }
 
@@ -82,6 +82,6 @@ export function mountForwardAuth(api: Api): void {
   const path = "/keyward/forward-auth";
   const summary = "Judge a request for a reverse proxy, whose own key is in X-Keyward-Proxy-Key";
   describe(api, { tag: "Other servers", method: "get", path, summary, access: SERVERS, status: 200 });
-  statedAccess.set(forwardAuth, SERVERS);
+  declaredAccess.set(forwardAuth, SERVERS);
   api.all(path, forwardAuth);
 }

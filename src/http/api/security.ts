@@ -166,6 +166,6 @@ export function mountMonitoring(api: Api): void {
       access: LIVE_FEED,
       status: 101,
     },
-    ({ exchange }) => joinFeed(exchange),
+    ({ context }) => joinFeed(context),
   );
 }

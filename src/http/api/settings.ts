@@ -33,8 +33,8 @@ export function mountPolicy(api: Api): void {
   endpoint(
     api,
     { ...policy, method: "put", summary: "Replace the policy; honours If-Match", access: edit, body: policyDocument },
-    async ({ runtime, caller, body, exchange }) =>
-      policyReply(await savePolicy(runtime, caller, body, exchange.request.headers.get("if-match") ?? undefined)),
+    async ({ runtime, caller, body, context }) =>
+      policyReply(await savePolicy(runtime, caller, body, context.request.headers.get("if-match") ?? undefined)),
   );
 }
 

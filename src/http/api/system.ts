@@ -4,7 +4,7 @@ import { z } from "zod";
 import { RefusalError } from "../../base/errors.ts";
 import { currentSnapshot } from "../../storage/cache/snapshot.ts";
 import { logFailure } from "../../storage/runtime.ts";
-import { statedAccess } from "../pipeline/authorize.ts";
+import { declaredAccess } from "../pipeline/authorize.ts";
 import { jsonReply } from "../pipeline/replies.ts";
 import type { OwnRoutes } from "../pipeline/request-context.ts";
 import { type Api, describe } from "./endpoint.ts";
@@ -13,7 +13,7 @@ const health = z.object({ status: z.literal("ok") });
 const systemStatus = health.extend({ service: z.string(), time: z.string() });
 
 function outsideTheDecision(handler: MiddlewareHandler<OwnRoutes>): MiddlewareHandler<OwnRoutes> {
-  statedAccess.set(handler, "outside the decision");
+  declaredAccess.set(handler, "outside the decision");
   return handler;
 }
 

@@ -4,12 +4,12 @@ import { clientField } from "../../base/client.ts";
 import { PROBLEMS, type ProblemCode, RefusalError } from "../../base/errors.ts";
 import { countField, roleField, scopesField } from "../../base/fields.ts";
 import { describePrincipal, type Principal } from "../../base/principal.ts";
-import { tallyIncident } from "../../domain/audit/counters.ts";
+import { countIncident } from "../../domain/audit/counters.ts";
 import { presentedKey } from "../../domain/keys/input.ts";
 import { banStatus, failureReport, readBanStatus, reportFailure } from "../../domain/limits/bans.ts";
 import { SERVERS } from "../../guard/access.ts";
 import { splitTarget } from "../../guard/auth-request.ts";
-import { decideOnBehalf } from "../../guard/delegated.ts";
+import { decideForClient } from "../../guard/delegated.ts";
 import type { Runtime } from "../../storage/runtime.ts";
 import { type Api, endpoint } from "./endpoint.ts";
 
@@ -43,7 +43,7 @@ export const verifyResult = z
   .meta({ id: "VerifyResult" });
 export type VerifyResult = z.output<typeof verifyResult>;
 
-const NOBODY = { keyId: null, role: null, scopes: [], ownerId: null, organizationId: null };
+const NO_IDENTITY = { keyId: null, role: null, scopes: [], ownerId: null, organizationId: null };
 
 export async function verify(
   runtime: Runtime,
@@ -51,7 +51,7 @@ export async function verify(
   request: z.output<typeof verifyRequest>,
 ): Promise<VerifyResult> {
   const { key, ip, role, scopes, method, path, cost } = request;
-  const { principal, refusal } = await decideOnBehalf(runtime, server, {
+  const { principal, refusal } = await decideForClient(runtime, server, {
     source: "verify",
     client: ip ?? undefined,
     credentials: { typed: key ?? undefined },
@@ -59,12 +59,12 @@ export async function verify(
     target: path === undefined ? undefined : { method, upgrade: false, ...splitTarget(path) },
     cost,
   });
-  // Our own fault is not a verdict on the client.
+  // A fault in Keyward says nothing about the client's key, so it is not answered as `valid: false`.
   if (refusal && PROBLEMS[refusal.code][0] >= 500) throw new RefusalError(refusal);
   return {
     valid: !refusal,
     code: refusal?.code ?? "ok",
-    ...(principal ? describePrincipal(principal) : NOBODY),
+    ...(principal ? describePrincipal(principal) : NO_IDENTITY),
     meta: principal?.meta ?? null,
     retryAfter: refusal?.retryAfter ?? null,
   };
@@ -97,7 +97,7 @@ export function mountVerify(api: Api): void {
     },
     async ({ runtime, body: { ip, source } }) => {
       const status = await reportFailure(runtime, ip, source);
-      tallyIncident(runtime, "failures", source, ip.counted);
+      countIncident(runtime, "failures", source, ip.counted);
       return status;
     },
   );

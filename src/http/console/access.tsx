@@ -5,18 +5,18 @@ import type { Access, NamedLimit } from "../../guard/access.ts";
 import { type Credentials, isFromOtherSite } from "../../guard/auth-request.ts";
 import { type Runtime, refusalFor } from "../../storage/runtime.ts";
 import { hasUpstream } from "../gateway/gateway.ts";
-import { checkpoint, credentialsOf, statedAccess } from "../pipeline/authorize.ts";
-import { type Exchange, type OwnRoutes, wantsWebSocket } from "../pipeline/request-context.ts";
+import { authorize, credentialsOf, declaredAccess } from "../pipeline/authorize.ts";
+import { type OwnRoutes, type RequestContext, wantsWebSocket } from "../pipeline/request-context.ts";
 import { RefusedPage, SharedOriginPage, SignInPage, type Unsent } from "./ui/signed-out-pages.tsx";
 import { readCookie, withCookie } from "./web/cookies.ts";
 import { Form, readForm, SECRET_FIELD } from "./web/form.ts";
-import { visitOf } from "./web/page-context.ts";
+import { pageContextOf } from "./web/page-context.ts";
 import { CONSOLE_PATH } from "./web/paths.ts";
 import { pageReply } from "./web/replies.tsx";
 
 export type App = Pick<Hono<OwnRoutes>, "on">;
 export type Method = "GET" | "POST";
-type Answer = (exchange: Exchange, id?: string) => Promise<Response>;
+type Answer = (context: RequestContext, id?: string) => Promise<Response>;
 
 /** Apart from `general`, so that browsing neither meets the API's limit nor uses it up. */
 export const CONSOLE_LIMIT: NamedLimit = { name: "console", limit: 600, windowSeconds: 60 };
@@ -30,67 +30,67 @@ function sharesOriginWithUpstream(runtime: Runtime): boolean {
   return hasUpstream(runtime) && !development && !adminHostname && !consoleSharedOrigin;
 }
 
-function refusedReply(exchange: Exchange, refused: Refusal, unsent?: Unsent): Response {
-  const visit = exchange.decision?.principal && visitOf(exchange);
-  return pageReply(<RefusedPage refusal={refused} unsent={unsent} />, { visit, refusal: refused });
+function refusedReply(context: RequestContext, refused: Refusal, unsent?: Unsent): Response {
+  const pageContext = context.decision?.principal && pageContextOf(context);
+  return pageReply(<RefusedPage refusal={refused} unsent={unsent} />, { pageContext, refusal: refused });
 }
 
-export function withoutSession(response: Response, exchange: Exchange): Response {
-  return withCookie(response, exchange, { name: SESSION_COOKIE, value: "", maxAge: 0 });
+export function withoutSession(response: Response, context: RequestContext): Response {
+  return withCookie(response, context, { name: SESSION_COOKIE, value: "", maxAge: 0 });
 }
 
-/** A form that was turned away unread, to offer again. One with a file or a secret is not sent back. */
-async function unsentForm({ request, path }: Exchange): Promise<Unsent | undefined> {
+/** The fields of a refused form, so that the page can offer to send them again. One with a file or a secret is not sent back. */
+async function unsentForm({ request, path }: RequestContext): Promise<Unsent | undefined> {
   const form = request.method === "POST" ? await readForm(request).catch(() => undefined) : undefined;
   if (!form || form.values.size === 0 || form.upload || form.checked(SECRET_FIELD)) return undefined;
   return { action: path, values: form.values };
 }
 
-async function turnAway(exchange: Exchange, refused: Refusal, { session }: Credentials): Promise<Response> {
+async function renderRefusal(context: RequestContext, refused: Refusal, { session }: Credentials): Promise<Response> {
   if (PROBLEMS[refused.code][0] !== 401) {
     // A banned address is not worth reading a body for.
     const mayResend = refused.retryAfter !== undefined && refused.code !== "ip_banned";
-    return refusedReply(exchange, refused, mayResend ? await unsentForm(exchange) : undefined);
+    return refusedReply(context, refused, mayResend ? await unsentForm(context) : undefined);
   }
-  const unsent = await unsentForm(exchange);
+  const unsent = await unsentForm(context);
   const form = Form.of({
-    next: exchange.request.method === "POST" ? unsent?.action : exchange.path + exchange.queryString,
+    next: context.request.method === "POST" ? unsent?.action : context.path + context.queryString,
     unsent: unsent?.values.toString(),
   });
   const page = pageReply(<SignInPage form={form} ended={session !== undefined} />, { refusal: refused });
-  return session ? withoutSession(page, exchange) : page;
+  return session ? withoutSession(page, context) : page;
 }
 
 /** Puts a request through the decision on its session alone: a key in a header opens no console page. */
-export function admit(exchange: Exchange, access: Access): Promise<Response | undefined> {
-  const credentials = { session: readCookie(exchange, SESSION_COOKIE), localhost: credentialsOf(exchange).localhost };
-  return checkpoint(exchange, access, credentials, (refused) => turnAway(exchange, refused, credentials));
+export function admit(context: RequestContext, access: Access): Promise<Response | undefined> {
+  const credentials = { session: readCookie(context, SESSION_COOKIE), localhost: credentialsOf(context).localhost };
+  return authorize(context, access, credentials, (refused) => renderRefusal(context, refused, credentials));
 }
 
 /** Mounts a route whose `answer` puts the request through the decision with `access`. */
 export function mountAnywhere(app: App, method: Method, path: string, access: Access, answer: Answer): void {
   const handler = async (c: Context<OwnRoutes>): Promise<Response> => {
-    const exchange = c.env;
-    const { headers } = exchange.request;
-    exchange.sameOriginOnly = true;
+    const context = c.env;
+    const { headers } = context.request;
+    context.sameOriginOnly = true;
     // Ahead of the decision, so that another site can cause neither a change nor a strike.
-    if ((method === "POST" || wantsWebSocket(headers)) && isFromOtherSite(headers, exchange.origin)) {
-      return refusedReply(exchange, CROSS_SITE);
+    if ((method === "POST" || wantsWebSocket(headers)) && isFromOtherSite(headers, context.origin)) {
+      return refusedReply(context, CROSS_SITE);
     }
     try {
-      return await answer(exchange, c.req.param("id"));
+      return await answer(context, c.req.param("id"));
     } catch (error) {
-      return refusedReply(exchange, refusalFor(exchange.runtime, error));
+      return refusedReply(context, refusalFor(context.runtime, error));
     }
   };
-  statedAccess.set(handler, access);
+  declaredAccess.set(handler, access);
   app.on(method, CONSOLE_PATH + path, handler);
 }
 
 /** The same, except on an origin where an upstream's scripts could drive the route. */
 export function mountOnOwnOrigin(app: App, method: Method, path: string, access: Access, answer: Answer): void {
-  mountAnywhere(app, method, path, access, async (exchange, id) => {
-    if (!sharesOriginWithUpstream(exchange.runtime)) return answer(exchange, id);
-    return (await admit(exchange, OPEN)) ?? pageReply(<SharedOriginPage />, { refusal: SHARED_ORIGIN });
+  mountAnywhere(app, method, path, access, async (context, id) => {
+    if (!sharesOriginWithUpstream(context.runtime)) return answer(context, id);
+    return (await admit(context, OPEN)) ?? pageReply(<SharedOriginPage />, { refusal: SHARED_ORIGIN });
   });
 }

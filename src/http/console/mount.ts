@@ -1,7 +1,7 @@
 import type { MiddlewareHandler } from "hono";
 import { fail } from "../../base/errors.ts";
 import { isKeyless } from "../../guard/auth-request.ts";
-import { credentialsOf, statedAccess } from "../pipeline/authorize.ts";
+import { credentialsOf, declaredAccess } from "../pipeline/authorize.ts";
 import type { OwnRoutes } from "../pipeline/request-context.ts";
 import { type App, admit, mountAnywhere, OPEN } from "./access.tsx";
 import { ASSETS } from "./assets/index.ts";
@@ -27,22 +27,22 @@ import { seeOther } from "./web/replies.tsx";
 
 function mountAssets(app: App): void {
   for (const { path, type, text, version } of Object.values(ASSETS)) {
-    mountAnywhere(app, "GET", path, OPEN, async (exchange) => {
+    mountAnywhere(app, "GET", path, OPEN, async (context) => {
       // During a deploy, an old isolate must not have its text kept under the new version's address.
-      const caching = exchange.queryString === `?v=${version}` ? "private, max-age=31536000, immutable" : "no-store";
+      const caching = context.queryString === `?v=${version}` ? "private, max-age=31536000, immutable" : "no-store";
       const headers = { "content-type": `${type}; charset=utf-8`, "cache-control": caching };
-      return (await admit(exchange, OPEN)) ?? new Response(text, { headers });
+      return (await admit(context, OPEN)) ?? new Response(text, { headers });
     });
   }
 }
 
 /** Every other request goes on to the API's route and its own guard. */
-const sendBrowsersToKeysPage: MiddlewareHandler<OwnRoutes> = async ({ env: exchange }, next) => {
-  const wantsPage = exchange.request.headers.get("accept")?.includes("text/html");
-  if (!wantsPage || !isKeyless(credentialsOf(exchange))) return next();
-  return (await admit(exchange, OPEN)) ?? seeOther(href("/keys"));
+const sendBrowsersToKeysPage: MiddlewareHandler<OwnRoutes> = async ({ env: context }, next) => {
+  const wantsPage = context.request.headers.get("accept")?.includes("text/html");
+  if (!wantsPage || !isKeyless(credentialsOf(context))) return next();
+  return (await admit(context, OPEN)) ?? seeOther(href("/keys"));
 };
-statedAccess.set(sendBrowsersToKeysPage, OPEN);
+declaredAccess.set(sendBrowsersToKeysPage, OPEN);
 
 /** Call this ahead of the API's key routes. */
 export function mountConsole(app: App): void {

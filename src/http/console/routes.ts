@@ -4,7 +4,7 @@ import type { Access } from "../../guard/access.ts";
 import { refusalFor } from "../../storage/runtime.ts";
 import { type App, admit, CONSOLE_LIMIT, type Method, mountOnOwnOrigin } from "./access.tsx";
 import { Form, type FormValues, readForm, SHOWN_FIELD } from "./web/form.ts";
-import { type Visit, visitOf } from "./web/page-context.ts";
+import { type PageContext, pageContextOf } from "./web/page-context.ts";
 import { pageReply } from "./web/replies.tsx";
 
 type Outcome = JSX.Element | Response;
@@ -18,15 +18,15 @@ export function route(
   method: Method,
   path: string,
   access: Access,
-  answer: (visit: Visit) => Outcome | Promise<Outcome>,
+  answer: (pageContext: PageContext) => Outcome | Promise<Outcome>,
 ): void {
   const charged = { ...access, limit: access.limit ?? CONSOLE_LIMIT };
-  mountOnOwnOrigin(app, method, path, charged, async (exchange, id) => {
-    const stopped = await admit(exchange, charged);
+  mountOnOwnOrigin(app, method, path, charged, async (context, id) => {
+    const stopped = await admit(context, charged);
     if (stopped) return stopped;
-    const visit = visitOf(exchange, id);
-    const outcome = await answer(visit);
-    return outcome instanceof Response ? outcome : pageReply(outcome, { visit });
+    const pageContext = pageContextOf(context, id);
+    const outcome = await answer(pageContext);
+    return outcome instanceof Response ? outcome : pageReply(outcome, { pageContext });
   });
 }
 
@@ -35,19 +35,19 @@ interface Submission {
   access: Access;
   maxBodyBytes?: number;
   /** Shows only what the form holds, since a caller who may write need not be one who may read. */
-  render(visit: Visit, form: Form): JSX.Element | Promise<JSX.Element>;
-  submit(visit: Visit, form: Form): Promise<Outcome>;
+  render(pageContext: PageContext, form: Form): JSX.Element | Promise<JSX.Element>;
+  submit(pageContext: PageContext, form: Form): Promise<Outcome>;
 }
 
 /** Takes a form. If it is refused, it is shown again as typed, with the reason. */
 export function submission(app: App, { path, access, maxBodyBytes, render, submit }: Submission): void {
-  route(app, "POST", path, access, async (visit) => {
-    const form = await readForm(visit.exchange.request, maxBodyBytes);
+  route(app, "POST", path, access, async (pageContext) => {
+    const form = await readForm(pageContext.context.request, maxBodyBytes);
     try {
-      return await submit(visit, form);
+      return await submit(pageContext, form);
     } catch (error) {
-      const refusal = refusalFor(visit.runtime, error);
-      return pageReply(await render(visit, form.refused(refusal)), { visit, refusal });
+      const refusal = refusalFor(pageContext.runtime, error);
+      return pageReply(await render(pageContext, form.refused(refusal)), { pageContext, refusal });
     }
   });
 }
@@ -55,15 +55,15 @@ export function submission(app: App, { path, access, maxBodyBytes, render, submi
 export interface FormPage extends Submission {
   /** The scope that `initial` needs, if it reads stored data. */
   reads?: BuiltInScope;
-  initial?(visit: Visit): FormValues | Promise<FormValues>;
+  initial?(pageContext: PageContext): FormValues | Promise<FormValues>;
 }
 
 /** A form and its submission, at one address. */
 export function formPage(app: App, page: FormPage): void {
   const { role, scopes = [] } = page.access;
-  route(app, "GET", page.path, { role, scopes: page.reads ? [...scopes, page.reads] : scopes }, async (visit) => {
-    const form = Form.of((await page.initial?.(visit)) ?? {});
-    return page.render(visit, form.with({ [SHOWN_FIELD]: form.values.toString() }));
+  route(app, "GET", page.path, { role, scopes: page.reads ? [...scopes, page.reads] : scopes }, async (pageContext) => {
+    const form = Form.of((await page.initial?.(pageContext)) ?? {});
+    return page.render(pageContext, form.with({ [SHOWN_FIELD]: form.values.toString() }));
   });
   submission(app, page);
 }

@@ -3,7 +3,7 @@ import type { Env } from "../../base/env.ts";
 import { checkRequirement } from "../../base/principal.ts";
 import { SECOND } from "../../base/time.ts";
 import { visibleAuditIds } from "../../domain/audit/log.ts";
-import { identifyOrigin } from "../../domain/keys/credential-ref.ts";
+import { identifyCredentialRef } from "../../domain/keys/credential-ref.ts";
 import { identifySession } from "../../domain/sessions/console-sessions.ts";
 import { LIVE_FEED } from "../../guard/access.ts";
 import { Reader } from "../../storage/cache/reader.ts";
@@ -11,14 +11,16 @@ import type { Feed, FeedEvent } from "../../storage/events.ts";
 import { createRuntime } from "../../storage/runtime.ts";
 import type { Listener } from "./join.ts";
 
-/** Catches what ends with no event, such as an expiry. */
+/** Closes sockets whose credential ended without an event, as by expiring. */
 const RECHECK_MS = 30 * SECOND;
 /** RFC 6455 section 7.4.1, and the IANA registry. */
 const CLOSE = { normal: 1000, policyViolation: 1008, tryAgainLater: 1013 };
 
 /** The events that a listener may see, or undefined if it may no longer listen. */
 async function eventsFor(reader: Reader, { origin, sessionHash }: Listener, events: FeedEvent[]) {
-  const { principal } = await (sessionHash ? identifySession(reader, sessionHash) : identifyOrigin(reader, origin));
+  const { principal } = await (sessionHash
+    ? identifySession(reader, sessionHash)
+    : identifyCredentialRef(reader, origin));
   if (!principal || checkRequirement(principal, LIVE_FEED)) return undefined;
   const auditIds = events.flatMap((event) => (event.type === "audit" ? [event.id] : []));
   const visible = await visibleAuditIds(reader.runtime, principal, auditIds);
@@ -45,7 +47,7 @@ export class EventFeed extends DurableObject<Env> implements Feed {
   }
 
   override webSocketMessage(): void {
-    // The feed only speaks; a client's keep-alive needs no answer.
+    // Clients only listen, so their keep-alive messages are ignored.
   }
 
   override webSocketClose(socket: WebSocket): void {

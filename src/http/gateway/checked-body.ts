@@ -2,7 +2,7 @@ import { fail, RefusalError } from "../../base/errors.ts";
 import { INPUT_LIMITS } from "../../base/input-limits.ts";
 import { checkJsonPaths, checkQueryPaths } from "../../domain/policy/path-fields.ts";
 import { decodeJson, readBody } from "../pipeline/body.ts";
-import type { Exchange } from "../pipeline/request-context.ts";
+import type { RequestContext } from "../pipeline/request-context.ts";
 
 /** Under another type or charset the upstream could find fields in these bytes that we did not. */
 const JSON_IN_UTF8 = /^(application\/([\w.+-]+\+)?json|text\/json)\s*(;\s*charset="?utf-?8"?\s*)?$/i;
@@ -19,7 +19,10 @@ function checkableJson({ headers }: Request, bytes: Uint8Array): string {
 }
 
 /** Applies a rule's `pathFields`, and gives the body that was read to do so. */
-export async function checkedBody({ request, queryString }: Exchange, fields: string[]): Promise<Uint8Array | null> {
+export async function checkedBody(
+  { request, queryString }: RequestContext,
+  fields: string[],
+): Promise<Uint8Array | null> {
   const bytes = await readBody(request, INPUT_LIMITS.checkedBodyBytes);
   const refused =
     checkQueryPaths(fields, queryString) ??

@@ -6,8 +6,8 @@ import { accessByPolicy } from "../../guard/access.ts";
 import type { Credentials } from "../../guard/auth-request.ts";
 import type { Decision } from "../../guard/decide.ts";
 import type { Runtime } from "../../storage/runtime.ts";
-import { checkpoint, credentialsOf } from "../pipeline/authorize.ts";
-import { type Exchange, wantsWebSocket } from "../pipeline/request-context.ts";
+import { authorize, credentialsOf } from "../pipeline/authorize.ts";
+import { type RequestContext, wantsWebSocket } from "../pipeline/request-context.ts";
 import { checkedBody } from "./checked-body.ts";
 import { secretsFilter } from "./secrets-filter.ts";
 import { forwardableHeaders, upstreamHeaders, upstreamQuery } from "./upstream-request.ts";
@@ -23,30 +23,30 @@ export function hasUpstream({ env, settings }: Runtime): boolean {
 }
 
 /** Until the reply's headers. Its body may then take as long as it likes. */
-function patienceFor({ runtime, request }: Exchange, stream: boolean | undefined): number {
+function timeoutFor({ runtime, request }: RequestContext, stream: boolean | undefined): number {
   const length = request.body ? Number(request.headers.get("content-length") ?? UPLOAD.unknownLength) : 0;
   return Math.max(runtime.settings.upstreamTimeoutMs, stream ? STREAM_TIMEOUT_MS : 0) + length / UPLOAD.bytesPerMs;
 }
 
-async function forward(exchange: Exchange, decision: Decision, credentials: Credentials): Promise<Response> {
+async function forward(context: RequestContext, decision: Decision, credentials: Credentials): Promise<Response> {
   const {
     request,
     runtime: { env, settings },
-  } = exchange;
+  } = context;
   const { access, reader } = decision;
   const { pathFields, inject } = access?.rule ?? {};
-  const body = pathFields?.length ? await checkedBody(exchange, pathFields) : request.body;
-  const given = forwardableHeaders(exchange);
-  const holdsSecret = await secretsFilter(exchange, decision, credentials, given);
-  const headers = upstreamHeaders(exchange, given, holdsSecret);
+  const body = pathFields?.length ? await checkedBody(context, pathFields) : request.body;
+  const given = forwardableHeaders(context);
+  const holdsSecret = await secretsFilter(context, decision, credentials, given);
+  const headers = upstreamHeaders(context, given, holdsSecret);
   if (inject) {
     const { rules } = await reader.snapshot();
     for (const [name, value] of await injectedHeaders(settings, rules, inject)) headers[name.toLowerCase()] = value;
   }
 
   const upstream = settings.upstreamUrl;
-  const base = upstream ? upstream.origin + basePathOf(upstream) : exchange.origin;
-  const url = base + exchange.path + upstreamQuery(exchange.queryString, holdsSecret);
+  const base = upstream ? upstream.origin + basePathOf(upstream) : context.origin;
+  const url = base + context.path + upstreamQuery(context.queryString, holdsSecret);
   // Following a redirect would carry our headers to another host.
   const init = {
     method: request.method,
@@ -57,11 +57,11 @@ async function forward(exchange: Exchange, decision: Decision, credentials: Cred
   try {
     // Without no-store, Cloudflare's cache could answer one key with another's reply.
     const sent = env.UPSTREAM ? env.UPSTREAM.fetch(url, init) : fetch(url, { ...init, cache: "no-store" });
-    return clientResponse(exchange, await withDeadline(sent, patienceFor(exchange, access?.stream)), upstream);
+    return clientResponse(context, await withDeadline(sent, timeoutFor(context, access?.stream)), upstream);
   } catch (error) {
     // The cause can quote the URL, whose query may hold the upstream's own secrets.
     log(settings, "error", "upstream_failed", {
-      requestId: exchange.requestId,
+      requestId: context.requestId,
       cause: describeError(error).replace(/\?\S*/g, ""),
     });
     return fail("bad_gateway", "The upstream could not be reached, or did not answer in time.");
@@ -69,10 +69,10 @@ async function forward(exchange: Exchange, decision: Decision, credentials: Cred
 }
 
 /** Judges a request by the policy and, if it is allowed, forwards it. */
-export async function proxy(exchange: Exchange): Promise<Response> {
-  const { request, path } = exchange;
+export async function proxy(context: RequestContext): Promise<Response> {
+  const { request, path } = context;
   const target = { method: request.method, path, upgrade: wantsWebSocket(request.headers) };
-  const credentials = credentialsOf(exchange);
-  const stopped = await checkpoint(exchange, (rules) => accessByPolicy(rules, target), credentials);
-  return stopped ?? forward(exchange, exchange.decision as Decision, credentials);
+  const credentials = credentialsOf(context);
+  const stopped = await authorize(context, (rules) => accessByPolicy(rules, target), credentials);
+  return stopped ?? forward(context, context.decision as Decision, credentials);
 }

@@ -14,7 +14,7 @@ import { chargeGuess, isExcluded } from "../../guard/request-limits.ts";
 import type { Reader } from "../../storage/cache/reader.ts";
 import { saltedDigest } from "../../storage/db/setup.ts";
 import { perIsolate } from "../../storage/runtime.ts";
-import type { Exchange } from "../pipeline/request-context.ts";
+import type { RequestContext } from "../pipeline/request-context.ts";
 
 export type HoldsSecret = (text: string) => boolean;
 
@@ -71,7 +71,7 @@ async function examine(reader: Reader, token: string, lookUp: boolean): Promise<
 }
 
 /** Each token, and whether it is worth a lookup. */
-function candidatesIn({ runtime, queryString }: Exchange, headers: Record<string, string>): Map<string, boolean> {
+function candidatesIn({ runtime, queryString }: RequestContext, headers: Record<string, string>): Map<string, boolean> {
   const candidates = new Map<string, boolean>();
   const query = queryString ? new URLSearchParams(queryString) : undefined;
   if (query && runtime.settings.bootstrap.digest) {
@@ -87,15 +87,15 @@ function candidatesIn({ runtime, queryString }: Exchange, headers: Record<string
 
 /** Gives a test for text that holds a credential of ours, whether or not it was the one that decided. */
 export async function secretsFilter(
-  exchange: Exchange,
+  context: RequestContext,
   { reader, principal }: Decision,
   { key }: Credentials,
   headers: Record<string, string>,
 ): Promise<HoldsSecret> {
-  const { runtime, client, path } = exchange;
-  const candidates = candidatesIn(exchange, headers);
+  const { runtime, client, path } = context;
+  const candidates = candidatesIn(context, headers);
   // Only what is really ours counts, or a client could have any header dropped by sending its value as a key.
-  const keyDecided = key !== undefined && principal !== undefined && principal.origin.kind !== "jwt";
+  const keyDecided = key !== undefined && principal !== undefined && principal.credential.kind !== "jwt";
   if (key && !keyDecided) candidates.set(key, true);
   const secrets = keyDecided ? [key] : [];
   if (keyDecided) candidates.delete(key);

@@ -1,6 +1,6 @@
 import { SESSION_COOKIE } from "../../domain/sessions/console-sessions.ts";
 import { identityHeaders } from "../pipeline/headers.ts";
-import { type Exchange, isSecure, wantsWebSocket } from "../pipeline/request-context.ts";
+import { isSecure, type RequestContext, wantsWebSocket } from "../pipeline/request-context.ts";
 import type { HoldsSecret } from "./secrets-filter.ts";
 
 /** With or without the prefix that it has over HTTPS. */
@@ -26,7 +26,7 @@ function withoutOurCookies(cookies: string, holdsSecret: HoldsSecret): string {
 }
 
 /** The client's headers that may be passed on, in lower case. A plain object, since each call on a Headers crosses into the runtime. */
-export function forwardableHeaders({ request, runtime }: Exchange): Record<string, string> {
+export function forwardableHeaders({ request, runtime }: RequestContext): Record<string, string> {
   const headers: Record<string, string> = {};
   request.headers.forEach((value, name) => {
     if (name === "upgrade" && wantsWebSocket(request.headers)) headers.upgrade = "websocket";
@@ -36,11 +36,11 @@ export function forwardableHeaders({ request, runtime }: Exchange): Record<strin
 }
 
 export function upstreamHeaders(
-  exchange: Exchange,
+  context: RequestContext,
   given: Record<string, string>,
   holdsSecret: HoldsSecret,
 ): Record<string, string> {
-  const { client, decision, origin } = exchange;
+  const { client, decision, origin } = context;
   const headers: Record<string, string> = {};
   for (const name in given) {
     const value = given[name] as string;
@@ -52,8 +52,8 @@ export function upstreamHeaders(
   for (const [name, value] of identityHeaders(decision?.principal)) if (value !== null) headers[name] = value;
   headers["x-forwarded-for"] = client?.address.text ?? "";
   headers["x-forwarded-host"] = origin.slice(origin.indexOf("//") + 2);
-  headers["x-forwarded-proto"] = isSecure(exchange) ? "https" : "http";
-  headers["x-request-id"] = exchange.requestId;
+  headers["x-forwarded-proto"] = isSecure(context) ? "https" : "http";
+  headers["x-request-id"] = context.requestId;
   return headers;
 }
 

@@ -1,4 +1,4 @@
-import type { Exchange } from "../pipeline/request-context.ts";
+import type { RequestContext } from "../pipeline/request-context.ts";
 import { OUR_COOKIE } from "./upstream-request.ts";
 
 // Which origins may read a reply is Keyward's to say, since it answers the preflights.
@@ -21,7 +21,7 @@ function relocate(location: string, upstream: URL, gatewayOrigin: string): strin
 
 /** The body is handed on unread, which keeps compression, ranges, streams and WebSockets intact. */
 export function clientResponse(
-  { runtime, origin, decision }: Exchange,
+  { runtime, origin, decision }: RequestContext,
   answer: Response,
   upstream: URL | undefined,
 ): Response {

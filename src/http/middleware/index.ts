@@ -7,11 +7,11 @@ import { type Refusal, refusal } from "../../base/errors.ts";
 import { checkRequirement, describePrincipal, type Principal } from "../../base/principal.ts";
 import { chargeAnotherLimit } from "../../guard/decide.ts";
 import type { Runtime } from "../../storage/runtime.ts";
-import { checkpoint } from "../pipeline/authorize.ts";
+import { authorize } from "../pipeline/authorize.ts";
 import { finishReply } from "../pipeline/headers.ts";
 import { problemReply } from "../pipeline/replies.ts";
-import type { Exchange } from "../pipeline/request-context.ts";
-import { openOrRefuse } from "../pipeline/serve.ts";
+import type { RequestContext } from "../pipeline/request-context.ts";
+import { requestContextOrRefusal } from "../pipeline/serve.ts";
 import { announceAccess, lookAhead } from "./look-ahead.ts";
 
 export type { Role } from "../../base/access.ts";
@@ -45,7 +45,7 @@ type Refuse = (c: Context, response: Response) => Response | undefined;
 
 /** A request that keyward() let through. */
 interface Admission {
-  exchange: Exchange;
+  context: RequestContext;
   principal: Principal;
   /** The later middleware whose options the decision took into account. */
   foreseen: Set<object>;
@@ -57,7 +57,7 @@ const admissions = new WeakMap<Context, Admission>();
 /** Makes each of our middleware again, with another way to refuse. */
 const factories = new WeakMap<object, (refuse: Refuse) => Middleware>();
 
-function backgroundOf(c: Context): Runtime["context"] {
+function backgroundOf(c: Context): Runtime["execution"] {
   try {
     return c.executionCtx;
   } catch {
@@ -107,30 +107,30 @@ function guarding({ rateLimit: limit, stream }: KeywardOptions, refuse: Refuse):
     const earlier = admissions.get(c);
     if (earlier) {
       // A second decision would count the request twice and replay an ephemeral key.
-      const { decision, client, path } = earlier.exchange;
+      const { decision, client, path } = earlier.context;
       const isSettled = !limit || earlier.foreseen.has(keywardGuard);
       const refused = !isSettled && decision && (await chargeAnotherLimit(decision, { client, path }, limit));
       return refused ? void refuse(c, problemReply(refused)) : next();
     }
 
-    const exchange = openOrRefuse(c.req.raw, c.env as Env, backgroundOf(c));
-    if (exchange instanceof Response) return void refuse(c, exchange);
+    const context = requestContextOrRefusal(c.req.raw, c.env as Env, backgroundOf(c));
+    if (context instanceof Response) return void refuse(c, context);
     const { access, foreseen } = lookAhead(c, { limit, stream });
-    const stopped = await checkpoint(exchange, access);
-    const principal = exchange.decision?.principal;
+    const stopped = await authorize(context, access);
+    const principal = context.decision?.principal;
     if (stopped || !principal) {
-      const response = finishReply(exchange, stopped ?? problemReply(refusal("missing_key")));
+      const response = finishReply(context, stopped ?? problemReply(refusal("missing_key")));
       // A preflight's answer and a redirect are not refusals.
       return void (response.status < 400 ? answer : refuse)(c, response);
     }
 
-    const admission: Admission = { exchange, principal, foreseen };
+    const admission: Admission = { context, principal, foreseen };
     admissions.set(c, admission);
     // A copy, since the principal is cached and a handler could change it.
     c.set("principal", structuredClone({ ...describePrincipal(principal), meta: principal.meta }));
     await next();
     // With no response at all, Hono reports the handler that forgot to return one. One from fetch() is immutable.
-    if (c.finalized || admission.refused) replaceResponse(c, finishReply(exchange, new Response(c.res.body, c.res)));
+    if (c.finalized || admission.refused) replaceResponse(c, finishReply(context, new Response(c.res.body, c.res)));
   };
 }
 

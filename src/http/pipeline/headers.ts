@@ -2,7 +2,7 @@ import type { Principal } from "../../base/principal.ts";
 import { DEFAULT_HSTS_MAX_AGE, type Settings } from "../../base/settings.ts";
 import { SECOND, secondsUntil } from "../../base/time.ts";
 import type { RateStatus } from "../../guard/request-limits.ts";
-import { type Exchange, isSecure } from "./request-context.ts";
+import { isSecure, type RequestContext } from "./request-context.ts";
 
 const EXPOSED =
   "Retry-After, RateLimit, RateLimit-Policy, X-RateLimit-Limit, X-RateLimit-Remaining, X-RateLimit-Reset, X-Request-Id, ETag";
@@ -44,14 +44,14 @@ function setRateHeaders(headers: Headers, rates: RateStatus[]): void {
   headers.set("x-ratelimit-reset", String(Math.ceil(tightest.resetAt / SECOND)));
 }
 
-export function allowedOrigin({ runtime, request, sameOriginOnly }: Exchange): string | undefined {
+export function allowedOrigin({ runtime, request, sameOriginOnly }: RequestContext): string | undefined {
   const origin = request.headers.get("origin");
   return origin && !sameOriginOnly && runtime.settings.corsOrigins.includes(origin) ? origin : undefined;
 }
 
-function setCorsHeaders(headers: Headers, exchange: Exchange): void {
+function setCorsHeaders(headers: Headers, context: RequestContext): void {
   headers.append("vary", "Origin");
-  const origin = allowedOrigin(exchange);
+  const origin = allowedOrigin(context);
   if (!origin) return;
   headers.set("access-control-allow-origin", origin);
   // SignalR's browser client asks with credentials by default.
@@ -60,12 +60,12 @@ function setCorsHeaders(headers: Headers, exchange: Exchange): void {
 }
 
 /** Adds what every reply carries, refusals included. The response's headers must be mutable. */
-export function finishReply(exchange: Exchange, response: Response): Response {
+export function finishReply(context: RequestContext, response: Response): Response {
   const { headers } = response;
-  const { settings } = exchange.runtime;
-  setSecurityHeaders(headers, settings.securityHeaders, isSecure(exchange), exchange.requestId);
-  if (exchange.decision?.rates.length) setRateHeaders(headers, exchange.decision.rates);
-  if (settings.corsOrigins.length > 0) setCorsHeaders(headers, exchange);
+  const { settings } = context.runtime;
+  setSecurityHeaders(headers, settings.securityHeaders, isSecure(context), context.requestId);
+  if (context.decision?.rates.length) setRateHeaders(headers, context.decision.rates);
+  if (settings.corsOrigins.length > 0) setCorsHeaders(headers, context);
   return response;
 }
 

@@ -5,7 +5,7 @@ import type { Decision } from "../../guard/decide.ts";
 import type { Runtime } from "../../storage/runtime.ts";
 
 /** One HTTP request on its way through. */
-export interface Exchange {
+export interface RequestContext {
   runtime: Runtime;
   request: Request;
   requestId: string;
@@ -20,12 +20,12 @@ export interface Exchange {
   sameOriginOnly?: boolean;
 }
 
-/** Keyward's own Hono app gets the exchange in place of the bindings. */
+/** Keyward's own Hono app gets the request context as `c.env`. */
 export interface OwnRoutes {
-  Bindings: Exchange;
+  Bindings: RequestContext;
 }
 
-export function openExchange(runtime: Runtime, request: Request): Exchange {
+export function createRequestContext(runtime: Runtime, request: Request): RequestContext {
   const { url } = request;
   const pathStart = url.indexOf("/", "https://".length);
   const { path, queryString } = splitTarget(url.slice(pathStart));
@@ -41,11 +41,11 @@ export function openExchange(runtime: Runtime, request: Request): Exchange {
   };
 }
 
-export function hostnameOf({ origin }: Exchange): string {
+export function hostnameOf({ origin }: RequestContext): string {
   return new URL(origin).hostname.replace(/\.$/, "");
 }
 
-export function isSecure({ origin }: Exchange): boolean {
+export function isSecure({ origin }: RequestContext): boolean {
   return origin.startsWith("https:");
 }
 
@@ -53,8 +53,8 @@ export function wantsWebSocket(headers: Headers): boolean {
   return /\bwebsocket\b/i.test(headers.get("upgrade") ?? "");
 }
 
-/** The admitted caller. Throws if the route was not guarded, so that a missing guard cannot pass for one. */
-export function callerOf({ decision, client }: Exchange): Caller {
+/** The admitted caller. Throws if the route was not guarded, so that a forgotten guard fails closed. */
+export function callerOf({ decision, client }: RequestContext): Caller {
   if (!decision?.principal || !client) throw new Error("this route has no admitted caller");
   return { principal: decision.principal, client };
 }

@@ -3,7 +3,7 @@ import { RefusalError } from "../../base/errors.ts";
 import { createRuntime, type Runtime, refusalFor } from "../../storage/runtime.ts";
 import { DEFAULT_SECURITY_HEADERS, finishReply, setSecurityHeaders } from "./headers.ts";
 import { problemReply } from "./replies.ts";
-import { type Exchange, openExchange } from "./request-context.ts";
+import { createRequestContext, type RequestContext } from "./request-context.ts";
 
 function misconfiguredReply(request: Request, error: unknown): Response {
   if (!(error instanceof RefusalError)) throw error;
@@ -13,9 +13,13 @@ function misconfiguredReply(request: Request, error: unknown): Response {
 }
 
 /** Gives the reply to send instead when the settings are bad. */
-export function openOrRefuse(request: Request, env: Env, context: Runtime["context"]): Exchange | Response {
+export function requestContextOrRefusal(
+  request: Request,
+  env: Env,
+  execution: Runtime["execution"],
+): RequestContext | Response {
   try {
-    return openExchange(createRuntime(env, context), request);
+    return createRequestContext(createRuntime(env, execution), request);
   } catch (error) {
     return misconfiguredReply(request, error);
   }
@@ -25,14 +29,14 @@ export function openOrRefuse(request: Request, env: Env, context: Runtime["conte
 export async function serve(
   request: Request,
   env: Env,
-  context: Runtime["context"],
-  answer: (exchange: Exchange) => Response | Promise<Response>,
+  execution: Runtime["execution"],
+  answer: (context: RequestContext) => Response | Promise<Response>,
 ): Promise<Response> {
-  const exchange = openOrRefuse(request, env, context);
-  if (exchange instanceof Response) return exchange;
+  const context = requestContextOrRefusal(request, env, execution);
+  if (context instanceof Response) return context;
   try {
-    return finishReply(exchange, await answer(exchange));
+    return finishReply(context, await answer(context));
   } catch (error) {
-    return finishReply(exchange, problemReply(refusalFor(exchange.runtime, error)));
+    return finishReply(context, problemReply(refusalFor(context.runtime, error)));
   }
 }

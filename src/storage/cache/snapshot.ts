@@ -1,6 +1,6 @@
 import { type SQL, sql } from "drizzle-orm";
 import { BUILT_IN_SCOPES, sortedSet } from "../../base/access.ts";
-import type { Ordinal } from "../../base/ip.ts";
+import type { SortableAddress } from "../../base/ip.ts";
 import { describeError } from "../../base/log.ts";
 import { listed } from "../db/bulk.ts";
 import type { Statement } from "../db/client.ts";
@@ -9,7 +9,7 @@ import { state } from "../db/schema.ts";
 import { bootstrapDigests, matchesSettings, recordSettings, requireSameSalt } from "../db/setup.ts";
 import { inBackground, perIsolate, query, type Runtime } from "../runtime.ts";
 
-export type StoredIpRule = [id: string, action: "allow" | "deny", first: Ordinal, last: Ordinal];
+export type StoredIpRule = [id: string, action: "allow" | "deny", first: SortableAddress, last: SortableAddress];
 export type StoredProviderConfig = [reference: string, value: string, isSecret: 0 | 1];
 
 /** What applies to every request. The object stays the same until it changes, so subjects memoize on it. */

@@ -69,24 +69,24 @@ const CALLER_LAPSED = refusal("revoked_key", "Your credential stopped working be
 const CALLER_CHANGED = refusal("conflict", "Your own access changed before this change was saved. Try again.");
 
 /** The caller was judged on a cached or an earlier read; these confirm it at the moment of writing. */
-export function callerChecks({ origin, keyId, ownerId, revision }: Principal, now: number): Check[] {
+export function callerChecks({ credential, keyId, ownerId, revision }: Principal, now: number): Check[] {
   const ownerIsActive = {
     holds: anyRow(profiles, eq(profiles.id, ownerId), eq(profiles.status, "active")),
     otherwise: refusal("inactive_owner"),
   };
-  if (origin.kind === "jwt") {
+  if (credential.kind === "jwt") {
     return [
-      { holds: sql`${origin.expiresAt} > ${now}`, otherwise: CALLER_LAPSED },
+      { holds: sql`${credential.expiresAt} > ${now}`, otherwise: CALLER_LAPSED },
       ownerIsActive,
       { holds: anyRow(profiles, eq(profiles.id, ownerId), eq(profiles.revision, revision)), otherwise: CALLER_CHANGED },
     ];
   }
-  if (origin.kind !== "key") return [];
+  if (credential.kind !== "key") return [];
   const ownKey = eq(apiKeys.id, keyId ?? "");
   const unexpired = or(isNull(apiKeys.expiresAt), gt(apiKeys.expiresAt, now));
   const unretired = or(isNull(keySecrets.retiresAt), gt(keySecrets.retiresAt, now));
   return [
-    { holds: anyRow(keySecrets, eq(keySecrets.hash, origin.hash), unretired), otherwise: CALLER_LAPSED },
+    { holds: anyRow(keySecrets, eq(keySecrets.hash, credential.hash), unretired), otherwise: CALLER_LAPSED },
     {
       holds: anyRow(apiKeys, ownKey, isNull(apiKeys.revokedAt), eq(apiKeys.enabled, true), unexpired),
       otherwise: CALLER_LAPSED,

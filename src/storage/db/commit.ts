@@ -3,7 +3,7 @@ import { randomId } from "../../base/crypto.ts";
 import { RefusalError } from "../../base/errors.ts";
 import { actorId, type Caller } from "../../base/principal.ts";
 import { sleep } from "../../base/time.ts";
-import { type AuditRecord, announce, toAuditRecord } from "../events.ts";
+import { type AuditRecord, publishEvents, toAuditRecord } from "../events.ts";
 import { call, inBackground, type Runtime } from "../runtime.ts";
 import { type Check, callerChecks, checkStatement, failedCheck } from "./checks.ts";
 import type { Database, Statement } from "./client.ts";
@@ -26,11 +26,11 @@ export interface Change {
   /** What isolates may have cached of the old state. Leave it out only if nothing cached is affected. */
   invalidates?: "credentials" | "rules";
   /** Touches any number of rows, so it may take longer than other calls. */
-  sweeping?: boolean;
+  bulk?: boolean;
 }
 
 /** D1 gives a batch 30 s; this is that many at the default STORAGE_TIMEOUT_MS. */
-const SWEEP_TIMEOUT_FACTOR = 6;
+const BULK_TIMEOUT_FACTOR = 6;
 /** Covers timers that fire early and clocks that tick at slightly different rates. */
 const LEASE_MARGIN = { ms: 5, share: 0.01 };
 
@@ -39,7 +39,7 @@ function selectLongestLease(db: Database) {
   return db.select({ ms }).from(state);
 }
 
-export async function waitOutLease(leaseMs: number): Promise<void> {
+export async function waitForLeaseExpiry(leaseMs: number): Promise<void> {
   if (leaseMs > 0) await sleep(Math.ceil(leaseMs * (1 + LEASE_MARGIN.share)) + LEASE_MARGIN.ms);
 }
 
@@ -48,12 +48,12 @@ async function transact(
   runtime: Runtime,
   caller: Caller,
   statements: Statement[],
-  { checks: own = [], sweeping }: Pick<Change, "checks" | "sweeping">,
+  { checks: own = [], bulk }: Pick<Change, "checks" | "bulk">,
 ): Promise<{ leaseMs: number; results: unknown[] }> {
   const { db, settings } = runtime;
   const checks = [...callerChecks(caller.principal, Date.now()), ...own];
   const guards = checks.map((check, index) => checkStatement(db, check, index));
-  const timeoutMs = settings.storageTimeoutMs * (sweeping ? SWEEP_TIMEOUT_FACTOR : 1);
+  const timeoutMs = settings.storageTimeoutMs * (bulk ? BULK_TIMEOUT_FACTOR : 1);
   try {
     const batch = db.batch([selectLongestLease(db), ...guards, ...statements]);
     const [[lease], ...results] = await call(runtime, "D1", batch, timeoutMs);
@@ -85,7 +85,7 @@ function replaceVersions(db: Database, invalidates: NonNullable<Change["invalida
 /**
  * The one way to change stored state: checks, audit row, writes and version in a single batch.
  * A change that invalidates caches returns only after every lease on the old state has ended,
- * even if it turned out to change nothing: the call that did may still be waiting.
+ * even if it changed nothing: an earlier call that made the same change may still be waiting.
  */
 export async function commit(runtime: Runtime, caller: Caller, change: Change): Promise<AuditRecord | undefined> {
   const { db } = runtime;
@@ -94,7 +94,7 @@ export async function commit(runtime: Runtime, caller: Caller, change: Change): 
   const { leaseMs, results } = await transact(runtime, caller, statements, change);
   const records = (results[0] as Awaited<ReturnType<typeof insertAudit>>).map(toAuditRecord);
   const events = records.map((record) => ({ type: "audit" as const, ...record }));
-  inBackground(runtime, announce(runtime, events));
-  if (change.invalidates) await waitOutLease(leaseMs);
+  inBackground(runtime, publishEvents(runtime, events));
+  if (change.invalidates) await waitForLeaseExpiry(leaseMs);
   return records[0];
 }

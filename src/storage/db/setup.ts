@@ -54,7 +54,7 @@ export async function matchesSettings(runtime: Runtime, stored: StoredSetup): Pr
 /** Records what later deployments need to know of this one: its salt, its lease and its bootstrap keys. */
 export async function recordSettings(runtime: Runtime, { seed }: StoredSetup): Promise<void> {
   const { db, settings } = runtime;
-  // Stored as retired: the setting alone keeps a bootstrap key alive, so changing the setting retires it.
+  // Stored as already retired. The key works only while the setting holds it, and is answered `revoked_key` afterwards.
   const bootstrapKeys = (await bootstrapDigests(runtime)).map((hash) => ({
     hash,
     keyId: BOOTSTRAP_KEY_ID,

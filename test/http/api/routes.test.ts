@@ -1,7 +1,7 @@
 import { describe, expect, it } from "vitest";
 import { app } from "../../../src/app.ts";
 import { BUILT_IN_SCOPES } from "../../../src/base/access.ts";
-import { statedAccess } from "../../../src/http/pipeline/authorize.ts";
+import { declaredAccess } from "../../../src/http/pipeline/authorize.ts";
 import { startKeyward } from "../../support/worker/keyward.ts";
 
 const name = ({ method, path }) => `${method} ${path}`;
@@ -29,8 +29,8 @@ function scopeFor({ method, path }) {
 describe("every route of ours", () => {
   it("states its access rule in its first handler", () => {
     expect(routes.length).toBeGreaterThan(50);
-    expect(routes.filter(({ handler }) => !statedAccess.has(handler)).map(name)).toEqual([]);
-    expect(routes.filter(({ handler }) => statedAccess.get(handler) === "outside the decision").map(name)).toEqual([
+    expect(routes.filter(({ handler }) => !declaredAccess.has(handler)).map(name)).toEqual([]);
+    expect(routes.filter(({ handler }) => declaredAccess.get(handler) === "outside the decision").map(name)).toEqual([
       "GET /health",
       "GET /system/status",
       "GET /openapi.json",

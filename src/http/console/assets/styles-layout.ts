@@ -24,8 +24,8 @@ export const LAYOUT_STYLES = /* css */ `
 
 main { display: flex; flex-direction: column; gap: 1.25rem; width: 100%; max-width: 90rem; padding: 1.75rem 2rem 3rem; }
 main.narrow { max-width: 50rem; }
-main.door { max-width: 29rem; margin: 10vh auto 0; padding: 1rem; }
-.door > .brand { justify-content: center; font-size: 1.25rem; }
+main.signed-out { max-width: 29rem; margin: 10vh auto 0; padding: 1rem; }
+.signed-out > .brand { justify-content: center; font-size: 1.25rem; }
 .heading { display: flex; flex-wrap: wrap; align-items: end; justify-content: space-between; gap: 0.75rem 1.5rem; }
 .lead { margin-top: 0.25rem; }
 .back { display: inline-block; margin-bottom: 0.35rem; text-decoration: none; }

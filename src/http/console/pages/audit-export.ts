@@ -1,5 +1,5 @@
 import { type AuditQuery, listAudit } from "../../../domain/audit/log.ts";
-import type { Visit } from "../web/page-context.ts";
+import type { PageContext } from "../web/page-context.ts";
 
 /** A page takes two D1 queries, and the free plan allows a request 50. */
 const PAGES = 20;
@@ -18,7 +18,7 @@ function toLine(cells: readonly string[]): string {
 }
 
 /** The matching entries as CSV, newest first. If there are too many, the last line and the file's name say so. */
-export async function exportAudit({ runtime, caller }: Visit, filter: AuditQuery): Promise<Response> {
+export async function exportAudit({ runtime, caller }: PageContext, filter: AuditQuery): Promise<Response> {
   // The byte-order mark makes Excel read UTF-8.
   let text = `\ufeff${toLine(FIELDS)}`;
   let cursor: string | undefined;

@@ -9,21 +9,21 @@ import { QueryForm } from "../ui/forms.tsx";
 import { Page } from "../ui/page.tsx";
 import { Card, Empty, formatCount, LinkButton } from "../ui/parts.tsx";
 import { PagedTable } from "../ui/table.tsx";
-import type { Visit } from "../web/page-context.ts";
+import type { PageContext } from "../web/page-context.ts";
 import { href } from "../web/paths.ts";
 import { exportAudit, MOST_EXPORTED } from "./audit-export.ts";
 
 const FILTERS = ["action", "actor", "target", "from", "to"];
 const view = administrator("Admin.Security.View");
 
-function filterOf({ query, zone }: Visit): AuditQuery {
+function filterOf({ query, zone }: PageContext): AuditQuery {
   const { from, to, ...rest } = query.pick(...FILTERS, "limit", "cursor");
   return parseInput(auditQuery, { ...rest, from: from && zone.startOf(from), to: to && zone.endOf(to) });
 }
 
-async function auditPage(visit: Visit) {
-  const { form, result: page } = await visit.query.lookUp(() =>
-    listAudit(visit.runtime, visit.caller, filterOf(visit)),
+async function auditPage(pageContext: PageContext) {
+  const { form, result: page } = await pageContext.query.lookUp(() =>
+    listAudit(pageContext.runtime, pageContext.caller, filterOf(pageContext)),
   );
   const download = page && (
     <LinkButton to={href("/audit/export", form.pick(...FILTERS))}>
@@ -59,5 +59,5 @@ async function auditPage(visit: Visit) {
 
 export function mountAudit(app: App): void {
   route(app, "GET", "/audit", view, auditPage);
-  route(app, "GET", "/audit/export", view, (visit) => exportAudit(visit, filterOf(visit)));
+  route(app, "GET", "/audit/export", view, (pageContext) => exportAudit(pageContext, filterOf(pageContext)));
 }

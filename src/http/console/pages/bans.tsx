@@ -13,7 +13,7 @@ import { Card, Empty, LinkButton, plural, Time } from "../ui/parts.tsx";
 import { type Column, PagedTable } from "../ui/table.tsx";
 import { readForm } from "../web/form.ts";
 import { done } from "../web/notices.ts";
-import { useVisit } from "../web/page-context.ts";
+import { usePageContext } from "../web/page-context.ts";
 import { href } from "../web/paths.ts";
 
 const edit = administrator("Admin.Security.Edit");
@@ -40,7 +40,7 @@ const LIFT: Column<BanRecord> = {
 };
 
 export function CurrentBans({ bans }: { bans: Page<BanRecord> }) {
-  const { may, runtime } = useVisit();
+  const { may, runtime } = usePageContext();
   const { enabled, threshold } = runtime.settings.bans;
   const add = (
     <LinkButton kind="small" needs="Admin.Security.Edit" to={href("/security/ban")}>
@@ -93,8 +93,8 @@ export function mountBans(app: App): void {
     },
   });
 
-  route(app, "POST", "/security/lift", edit, async ({ runtime, caller, exchange }) => {
-    const { ip } = parseInput(z.object({ ip: clientField }), (await readForm(exchange.request)).pick("ip"));
+  route(app, "POST", "/security/lift", edit, async ({ runtime, caller, context }) => {
+    const { ip } = parseInput(z.object({ ip: clientField }), (await readForm(context.request)).pick("ip"));
     await liftBan(runtime, caller, ip);
     return done("/security", "lifted");
   });

@@ -5,7 +5,7 @@ import { LockOutOverride } from "../ui/fields.tsx";
 import { FormScreen } from "../ui/forms.tsx";
 import type { Form } from "../web/form.ts";
 import { done } from "../web/notices.ts";
-import type { Visit } from "../web/page-context.ts";
+import type { PageContext } from "../web/page-context.ts";
 
 interface Deletion extends Omit<FormPage, "render" | "submit"> {
   /** The console path to come back to. */
@@ -13,7 +13,7 @@ interface Deletion extends Omit<FormPage, "render" | "submit"> {
   noun: string;
   /** Says what will happen to the record, given its `initial` values. */
   warning(record: Form): Child;
-  remove(visit: Visit, form: Form): Promise<void>;
+  remove(pageContext: PageContext, form: Form): Promise<void>;
 }
 
 /** A page that asks before it deletes. */
@@ -26,8 +26,8 @@ export function deletionPage(app: App, { list, noun, warning, remove, ...page }:
         <LockOutOverride />
       </FormScreen>
     ),
-    submit: async (visit, form) => {
-      await remove(visit, form);
+    submit: async (pageContext, form) => {
+      await remove(pageContext, form);
       return done(list, "deleted");
     },
   });

@@ -2,7 +2,7 @@ import { z } from "zod";
 import { parseInput } from "../../../base/errors.ts";
 import { addressField } from "../../../base/fields.ts";
 import type { Settings } from "../../../base/settings.ts";
-import type { Verdict } from "../../../domain/network/filter.ts";
+import type { FilterResult } from "../../../domain/network/filter.ts";
 import {
   type AddressCheck,
   checkAddress,
@@ -26,7 +26,7 @@ import { controlsAt, rowControls } from "../ui/row-controls.tsx";
 import { type Column, PagedTable, pageAsked } from "../ui/table.tsx";
 import type { Form } from "../web/form.ts";
 import { done } from "../web/notices.ts";
-import type { Visit } from "../web/page-context.ts";
+import type { PageContext } from "../web/page-context.ts";
 import { href } from "../web/paths.ts";
 import { deletionPage } from "./deletion.tsx";
 
@@ -40,7 +40,7 @@ const REASONS: Record<string, string> = {
   private_range: "No rule covers it, and private ranges are admitted.",
   permissive_mode: "No rule covers it, and the mode is permissive.",
   restrictive_mode: "No allow rule covers it, and the mode is restrictive.",
-} satisfies Record<Verdict["reason"], string>;
+} satisfies Record<FilterResult["reason"], string>;
 
 const COLUMNS: Column<IpRuleRecord>[] = [
   { label: "Range", cell: ({ cidr }) => <code>{cidr}</code> },
@@ -66,14 +66,14 @@ function AddressVerdict({ ip, allowed, reason, rule }: AddressCheck) {
   );
 }
 
-async function rulesPage(visit: Visit) {
-  const { runtime, query, caller } = visit;
+async function rulesPage(pageContext: PageContext) {
+  const { runtime, query, caller } = pageContext;
   const check = () => checkAddress(runtime, parseInput(z.object({ ip: addressField }), query.pick("ip")).ip);
   const [page, { form, result }] = await Promise.all([
-    listIpRules(runtime, pageAsked(visit)),
+    listIpRules(runtime, pageAsked(pageContext)),
     query.lookUp(() => (query.optional("ip") ? check() : undefined)),
   ]);
-  const controls = rowControls<IpRuleRecord>(visit, "Admin.Security.Edit", ({ id, cidr }) =>
+  const controls = rowControls<IpRuleRecord>(pageContext, "Admin.Security.Edit", ({ id, cidr }) =>
     controlsAt(`${LIST}/${id}`, cidr),
   );
   const add = (
@@ -135,7 +135,7 @@ export function mountIpRules(app: App): void {
   const stored = {
     access: edit,
     reads: "Admin.Security.View",
-    initial: ({ runtime, id }: Visit) => getIpRule(runtime, id),
+    initial: ({ runtime, id }: PageContext) => getIpRule(runtime, id),
   } as const;
 
   route(app, "GET", LIST, administrator("Admin.Security.View"), rulesPage);

@@ -19,16 +19,17 @@ import { controlsAt, rowControls } from "../ui/row-controls.tsx";
 import { type Column, PagedTable, pageAsked } from "../ui/table.tsx";
 import type { Form } from "../web/form.ts";
 import { done } from "../web/notices.ts";
-import type { Visit } from "../web/page-context.ts";
+import type { PageContext } from "../web/page-context.ts";
 import { href } from "../web/paths.ts";
 import { deletionPage } from "./deletion.tsx";
 
 const LIST = "/organizations";
 const edit = administrator("Admin.Organizations.Edit");
 
-async function organizationsPage(visit: Visit) {
-  const page = await listOrganizations(visit.runtime, visit.caller, pageAsked(visit));
-  const keysOf = (id: string) => (visit.may("Admin.ApiKeys.View") ? href("/keys", { organizationId: id }) : undefined);
+async function organizationsPage(pageContext: PageContext) {
+  const page = await listOrganizations(pageContext.runtime, pageContext.caller, pageAsked(pageContext));
+  const keysOf = (id: string) =>
+    pageContext.may("Admin.ApiKeys.View") ? href("/keys", { organizationId: id }) : undefined;
   const columns: Column<OrganizationRecord>[] = [
     {
       label: "Name",
@@ -41,7 +42,7 @@ async function organizationsPage(visit: Visit) {
     },
     { label: "Id", cell: ({ id }) => <code>{id}</code> },
     { label: "Created", cell: ({ createdAt }) => <Time at={createdAt} as="date" /> },
-    ...rowControls<OrganizationRecord>(visit, "Admin.Organizations.Edit", ({ id, name }) =>
+    ...rowControls<OrganizationRecord>(pageContext, "Admin.Organizations.Edit", ({ id, name }) =>
       controlsAt(`${LIST}/${id}`, name),
     ),
   ];
@@ -80,7 +81,7 @@ function nameForm(title: string, form: Form) {
 
 export function mountOrganizations(app: App): void {
   const inputOf = (form: Form) => parseInput(newOrganization, { name: form.text("name") });
-  const initial = ({ runtime, caller, id }: Visit) => getOrganization(runtime, caller, id);
+  const initial = ({ runtime, caller, id }: PageContext) => getOrganization(runtime, caller, id);
   const stored = { access: edit, reads: "Admin.Organizations.View", initial } as const;
 
   route(app, "GET", LIST, administrator("Admin.Organizations.View"), organizationsPage);

@@ -1,5 +1,5 @@
 import type { Policy, PolicyRule } from "../../../domain/policy/document.ts";
-import { evaluatePolicy, type Ruling } from "../../../domain/policy/evaluate.ts";
+import { evaluatePolicy, type PolicyMatch } from "../../../domain/policy/evaluate.ts";
 import { readPolicy } from "../../../domain/policy/store.ts";
 import { administrator } from "../../../guard/access.ts";
 import { splitTarget } from "../../../guard/auth-request.ts";
@@ -10,7 +10,7 @@ import { QueryForm } from "../ui/forms.tsx";
 import { Page } from "../ui/page.tsx";
 import { Badge, Card, Chips, Empty, Facts, formatCount, LinkButton, plural } from "../ui/parts.tsx";
 import { type Column, Table } from "../ui/table.tsx";
-import type { Visit } from "../web/page-context.ts";
+import type { PageContext } from "../web/page-context.ts";
 import { href } from "../web/paths.ts";
 
 type NumberedRule = PolicyRule & { number: number; decides: boolean };
@@ -61,17 +61,17 @@ function describeNeeds({ public: open, role, scopes = [] }: PolicyRule): string 
   return `It needs ${key}${scopes.length > 0 ? `, holding ${scopes.join(", ")}` : ""}.`;
 }
 
-function Verdict({ ruling, policy }: { ruling: Ruling; policy: Policy }) {
-  if (ruling.kind !== "matched") {
+function Verdict({ match, policy }: { match: PolicyMatch; policy: Policy }) {
+  if (match.kind !== "matched") {
     return (
       <p class="banner bad" role="status">
-        {ruling.kind === "unmatched"
+        {match.kind === "unmatched"
           ? "No rule covers this request, so it is refused with 403."
-          : `This request is refused with 400. ${ruling.refusal.detail}`}
+          : `This request is refused with 400. ${match.refusal.detail}`}
       </p>
     );
   }
-  const rules = ruling.indexes.map((index) => `${index + 1} (${policy.rules[index]?.path})`);
+  const rules = match.indexes.map((index) => `${index + 1} (${policy.rules[index]?.path})`);
   return (
     <p class="banner info" role="status">
       <strong>
@@ -79,18 +79,18 @@ function Verdict({ ruling, policy }: { ruling: Ruling; policy: Policy }) {
           ? `This request can be read in different ways, so rules ${rules.join(" and ")} all apply.`
           : `Rule ${rules[0]} decides.`}
       </strong>{" "}
-      {describeNeeds(ruling.rule)}
+      {describeNeeds(match.rule)}
     </p>
   );
 }
 
-async function policyPage({ runtime, query }: Visit) {
+async function policyPage({ runtime, query }: PageContext) {
   const stored = await readPolicy(runtime);
   const { policy } = stored;
   const target = query.optional("path");
   const method = query.optional("method")?.toUpperCase() ?? "GET";
-  const ruling = target === undefined ? undefined : evaluatePolicy(stored, method, splitTarget(target).path);
-  const deciding = ruling?.kind === "matched" ? ruling.indexes : [];
+  const match = target === undefined ? undefined : evaluatePolicy(stored, method, splitTarget(target).path);
+  const deciding = match?.kind === "matched" ? match.indexes : [];
   const limits = Object.entries(policy.limits ?? {}).map(([name, { limit, windowSeconds }]) => [
     name,
     `${formatCount(limit)} in ${plural(windowSeconds, "second")}`,
@@ -117,7 +117,7 @@ async function policyPage({ runtime, query }: Visit) {
             required
           />
         </QueryForm>
-        {ruling && <Verdict ruling={ruling} policy={policy} />}
+        {match && <Verdict match={match} policy={policy} />}
       </Card>
       <Card title="Rules">
         <Table

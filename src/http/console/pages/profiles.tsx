@@ -22,7 +22,7 @@ import { controlsAt, rowControls } from "../ui/row-controls.tsx";
 import { type Column, PagedTable, pageAsked } from "../ui/table.tsx";
 import type { Form, FormValues } from "../web/form.ts";
 import { done } from "../web/notices.ts";
-import type { Visit } from "../web/page-context.ts";
+import type { PageContext } from "../web/page-context.ts";
 import { href } from "../web/paths.ts";
 import { deletionPage } from "./deletion.tsx";
 
@@ -54,9 +54,9 @@ const COLUMNS: Column<ProfileRecord>[] = [
   },
 ];
 
-async function profilesPage(visit: Visit) {
-  const page = await listProfiles(visit.runtime, pageAsked(visit));
-  const controls = rowControls<ProfileRecord>(visit, "Admin.Users.Edit", ({ id, name }) => ({
+async function profilesPage(pageContext: PageContext) {
+  const page = await listProfiles(pageContext.runtime, pageAsked(pageContext));
+  const controls = rowControls<ProfileRecord>(pageContext, "Admin.Users.Edit", ({ id, name }) => ({
     ...controlsAt(`${LIST}/${id}`, name),
     ...(id === OWNER_PROFILE_ID && { remove: undefined }),
   }));
@@ -78,8 +78,8 @@ async function profilesPage(visit: Visit) {
   );
 }
 
-async function profileForm(title: string, visit: Visit, form: Form) {
-  const offered = await scopesOnOffer(visit);
+async function profileForm(title: string, pageContext: PageContext, form: Form) {
+  const offered = await scopesOnOffer(pageContext);
   return (
     <FormScreen form={form} title={title} submit="Save" back={LIST}>
       <Input name="name" label="Name" required maxlength={256} />
@@ -104,7 +104,7 @@ function profileInput(form: Form): Record<string, unknown> {
   };
 }
 
-async function profileValues({ runtime, id }: Visit): Promise<FormValues> {
+async function profileValues({ runtime, id }: PageContext): Promise<FormValues> {
   return { ...(await getProfile(runtime, id)), effectiveScopes: null };
 }
 
@@ -115,7 +115,7 @@ export function mountProfiles(app: App): void {
   formPage(app, {
     path: `${LIST}/new`,
     access: edit,
-    render: (visit, form) => profileForm("Add a profile", visit, form),
+    render: (pageContext, form) => profileForm("Add a profile", pageContext, form),
     submit: async ({ runtime, caller }, form) => {
       await createProfile(runtime, caller, parseInput(newProfile, profileInput(form)));
       return done(LIST, "saved");
@@ -124,7 +124,7 @@ export function mountProfiles(app: App): void {
   formPage(app, {
     ...stored,
     path: `${LIST}/:id/edit`,
-    render: (visit, form) => profileForm("Edit profile", visit, form),
+    render: (pageContext, form) => profileForm("Edit profile", pageContext, form),
     submit: async ({ runtime, caller, id }, form) => {
       await updateProfile(runtime, caller, id, parseInput(profilePatch, form.changes(profileInput)));
       return done(LIST, "saved");

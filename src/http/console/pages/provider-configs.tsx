@@ -18,7 +18,7 @@ import { rowControls } from "../ui/row-controls.tsx";
 import { type Column, PagedTable, pageAsked } from "../ui/table.tsx";
 import { type Form, SECRET_FIELD } from "../web/form.ts";
 import { done } from "../web/notices.ts";
-import type { Visit } from "../web/page-context.ts";
+import type { PageContext } from "../web/page-context.ts";
 import { href } from "../web/paths.ts";
 import { deletionPage } from "./deletion.tsx";
 
@@ -43,9 +43,9 @@ const COLUMNS: Column<ProviderConfigRecord>[] = [
   { label: "Updated", cell: ({ updatedAt }) => <Time at={updatedAt} /> },
 ];
 
-async function configsPage(visit: Visit) {
-  const page = await listProviderConfigs(visit.runtime, undefined, pageAsked(visit));
-  const controls = rowControls<ProviderConfigRecord>(visit, "Admin.Settings.Edit", ({ provider, name }) => ({
+async function configsPage(pageContext: PageContext) {
+  const page = await listProviderConfigs(pageContext.runtime, undefined, pageAsked(pageContext));
+  const controls = rowControls<ProviderConfigRecord>(pageContext, "Admin.Settings.Edit", ({ provider, name }) => ({
     about: `${provider}/${name}`,
     edit: href(`${LIST}/set`, { provider, name }),
     remove: href(`${LIST}/delete`, { provider, name }),
@@ -77,7 +77,7 @@ async function configsPage(visit: Visit) {
   );
 }
 
-function configForm({ runtime }: Visit, form: Form) {
+function configForm({ runtime }: PageContext, form: Form) {
   return (
     <FormScreen
       form={form}

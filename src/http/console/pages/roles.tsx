@@ -9,10 +9,10 @@ import { FormScreen } from "../ui/forms.tsx";
 import { Page } from "../ui/page.tsx";
 import { Card, Chips, LinkButton, Muted } from "../ui/parts.tsx";
 import { done } from "../web/notices.ts";
-import type { Visit } from "../web/page-context.ts";
+import type { PageContext } from "../web/page-context.ts";
 import { href } from "../web/paths.ts";
 
-function roleOf({ id }: Visit): Role {
+function roleOf({ id }: PageContext): Role {
   return findRole(id) ?? fail("not_found", "No role has this name.");
 }
 
@@ -25,7 +25,7 @@ function RoleControl({ name }: { name: Role }) {
   );
 }
 
-async function rolesPage({ runtime }: Visit) {
+async function rolesPage({ runtime }: PageContext) {
   const roles = await listRoles(runtime);
   return (
     <Page
@@ -49,20 +49,22 @@ export function mountRoles(app: App): void {
     path: "/roles/:id/edit",
     access: administrator("Admin.Roles.Edit"),
     reads: "Admin.Roles.View",
-    initial: async (visit) => ({ scopes: (await readRoles(visit.runtime)).roleScopes[roleOf(visit)] }),
-    render: async (visit, form) => (
-      <FormScreen form={form} title={`Edit ${roleOf(visit)}`} submit="Save" back="/roles">
+    initial: async (pageContext) => ({
+      scopes: (await readRoles(pageContext.runtime)).roleScopes[roleOf(pageContext)],
+    }),
+    render: async (pageContext, form) => (
+      <FormScreen form={form} title={`Edit ${roleOf(pageContext)}`} submit="Save" back="/roles">
         <ScopePicker
           name="scopes"
           label="Scopes"
           hint="A new name joins the catalogue."
-          offered={await scopesOnOffer(visit)}
+          offered={await scopesOnOffer(pageContext)}
         />
       </FormScreen>
     ),
-    submit: async (visit, form) => {
+    submit: async (pageContext, form) => {
       const { scopes } = parseInput(roleUpdate, { scopes: form.list("scopes") });
-      await setRoleScopes(visit.runtime, visit.caller, roleOf(visit), scopes);
+      await setRoleScopes(pageContext.runtime, pageContext.caller, roleOf(pageContext), scopes);
       return done("/roles", "saved");
     },
   });

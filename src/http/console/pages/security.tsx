@@ -8,7 +8,7 @@ import { Chart, hoursAsked, PeriodPicker } from "../ui/chart.tsx";
 import { Page } from "../ui/page.tsx";
 import { Card, Empty, formatCount } from "../ui/parts.tsx";
 import { type Column, pageAsked, Table } from "../ui/table.tsx";
-import type { Visit } from "../web/page-context.ts";
+import type { PageContext } from "../web/page-context.ts";
 import { href } from "../web/paths.ts";
 import { CurrentBans } from "./bans.tsx";
 
@@ -68,10 +68,10 @@ function LiveEvents() {
   );
 }
 
-async function securityPage(visit: Visit) {
-  const { runtime } = visit;
-  const hours = hoursAsked(visit);
-  const [summary, bans] = await Promise.all([readSummary(runtime, hours), listBans(runtime, pageAsked(visit))]);
+async function securityPage(pageContext: PageContext) {
+  const { runtime } = pageContext;
+  const hours = hoursAsked(pageContext);
+  const [summary, bans] = await Promise.all([readSummary(runtime, hours), listBans(runtime, pageAsked(pageContext))]);
   return (
     <Page title="Security" lead="What was refused, and from where." actions={<PeriodPicker />}>
       <div class="columns four" id="charts" data-live>
@@ -90,5 +90,5 @@ async function securityPage(visit: Visit) {
 
 export function mountSecurity(app: App): void {
   route(app, "GET", "/security", administrator("Admin.Security.View"), securityPage);
-  route(app, "GET", FEED_PATH, LIVE_FEED, ({ exchange }) => joinFeed(exchange));
+  route(app, "GET", FEED_PATH, LIVE_FEED, ({ context }) => joinFeed(context));
 }

@@ -8,9 +8,9 @@ import {
   SESSION_COOKIE,
   SESSION_LIFETIME_MS,
 } from "../../../domain/sessions/console-sessions.ts";
-import { recalledBan } from "../../../guard/request-limits.ts";
-import { checkpoint } from "../../pipeline/authorize.ts";
-import { callerOf, type Exchange } from "../../pipeline/request-context.ts";
+import { cachedBan } from "../../../guard/request-limits.ts";
+import { authorize } from "../../pipeline/authorize.ts";
+import { callerOf, type RequestContext } from "../../pipeline/request-context.ts";
 import { type App, admit, mountOnOwnOrigin, OPEN, withoutSession } from "../access.tsx";
 import { route, SIGNED_IN } from "../routes.ts";
 import { Page } from "../ui/page.tsx";
@@ -31,22 +31,22 @@ function landingOf(principal: Principal, next: string | undefined): string {
   return mayView ? next : href(sections[0]?.path ?? "");
 }
 
-async function signIn(exchange: Exchange): Promise<Response> {
+async function signIn(context: RequestContext): Promise<Response> {
   // The key is in the body, which is not worth reading for an address that the decision is about to refuse.
-  const isBanned = recalledBan(exchange.runtime, exchange, true) !== undefined;
-  const form = isBanned ? Form.of({}) : await readForm(exchange.request, SIGN_IN_BODY_BYTES);
+  const isBanned = cachedBan(context.runtime, context, true) !== undefined;
+  const form = isBanned ? Form.of({}) : await readForm(context.request, SIGN_IN_BODY_BYTES);
   const again = (refusal: Refusal) => pageReply(<SignInPage form={form.refused(refusal)} />, { refusal });
-  const stopped = await checkpoint(exchange, SIGNED_IN, { typed: form.optional(SECRET_FIELD) }, again);
+  const stopped = await authorize(context, SIGNED_IN, { typed: form.optional(SECRET_FIELD) }, again);
   if (stopped) return stopped;
-  const caller = callerOf(exchange);
-  const session = await openSession(exchange.runtime, caller);
-  const next = withinConsole(form.text("next"), exchange.origin);
+  const caller = callerOf(context);
+  const session = await openSession(context.runtime, caller);
+  const next = withinConsole(form.text("next"), context.origin);
   const values = boundedFields(form.text("unsent"));
   const reply =
     next && values.size > 0
       ? pageReply(<ResumePage unsent={{ action: next, values }} />)
       : seeOther(landingOf(caller.principal, next));
-  return withCookie(reply, exchange, { name: SESSION_COOKIE, value: session, maxAge: SESSION_LIFETIME_MS / SECOND });
+  return withCookie(reply, context, { name: SESSION_COOKIE, value: session, maxAge: SESSION_LIFETIME_MS / SECOND });
 }
 
 function NothingToView() {
@@ -78,11 +78,11 @@ export function mountSession(app: App): void {
     "GET",
     "/sign-in",
     OPEN,
-    async (exchange) => (await admit(exchange, OPEN)) ?? pageReply(<SignInPage form={Form.of({})} />),
+    async (context) => (await admit(context, OPEN)) ?? pageReply(<SignInPage form={Form.of({})} />),
   );
   mountOnOwnOrigin(app, "POST", "/sign-in", SIGNED_IN, signIn);
-  route(app, "POST", "/sign-out", {}, async ({ runtime, caller, exchange }) => {
+  route(app, "POST", "/sign-out", {}, async ({ runtime, caller, context }) => {
     await closeSession(runtime, caller);
-    return withoutSession(seeOther(href("/sign-in")), exchange);
+    return withoutSession(seeOther(href("/sign-in")), context);
   });
 }

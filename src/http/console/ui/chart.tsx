@@ -1,25 +1,28 @@
 import { parseInput } from "../../../base/errors.ts";
 import { HOUR, toIso } from "../../../base/time.ts";
 import { hoursQuery } from "../../../domain/audit/summary.ts";
-import { useVisit, type Visit } from "../web/page-context.ts";
+import { type PageContext, usePageContext } from "../web/page-context.ts";
 import { formatCount, Time, type Tone } from "./parts.tsx";
-import { revisit, Table } from "./table.tsx";
+import { linkToSelf, Table } from "./table.tsx";
 
 const PERIODS = { 24: "24 hours", 168: "7 days", 720: "30 days" };
 const MOST_BARS = 31;
 /** Pixels. Widths are percentages, so that the chart fills its card and its text keeps its size. */
 const PLOT = { top: 20, height: 110, axis: 22 };
 
-export function hoursAsked({ query }: Visit): number {
+export function hoursAsked({ query }: PageContext): number {
   return parseInput(hoursQuery, query.pick("hours")).hours;
 }
 
 export function PeriodPicker() {
-  const visit = useVisit();
+  const pageContext = usePageContext();
   return (
     <nav class="segments" aria-label="Period">
       {Object.entries(PERIODS).map(([hours, label]) => (
-        <a href={revisit(visit, { hours })} aria-current={Number(hours) === hoursAsked(visit) ? "true" : undefined}>
+        <a
+          href={linkToSelf(pageContext, { hours })}
+          aria-current={Number(hours) === hoursAsked(pageContext) ? "true" : undefined}
+        >
           {label}
         </a>
       ))}
@@ -68,7 +71,7 @@ function scaleTop(count: number): number {
 /** Stacked bars over time, with the same figures as a table beneath. */
 export function Chart<Field extends string>(props: ChartProps<Field>) {
   const { title, hours, series } = props;
-  const { zone } = useVisit();
+  const { zone } = usePageContext();
   const bars = toBars(props);
   const top = scaleTop(Math.max(...bars.map(({ counts }) => sum(counts))));
   const yOf = (count: number): number => PLOT.top + PLOT.height * (1 - count / top);

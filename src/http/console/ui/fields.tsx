@@ -3,7 +3,7 @@ import type { JSX } from "hono/jsx/jsx-runtime";
 import { isBuiltInScope, sortedSet } from "../../../base/access.ts";
 import { readCatalogue } from "../../../domain/identity/catalogue.ts";
 import { SECRET_FIELD } from "../web/form.ts";
-import type { Visit } from "../web/page-context.ts";
+import type { PageContext } from "../web/page-context.ts";
 import { mayBeForced, useForm } from "./forms.tsx";
 
 interface FieldProps {
@@ -97,7 +97,7 @@ export function LockOutOverride() {
 }
 
 /** The catalogue for a caller who may read it, and otherwise the caller's own scopes. */
-export async function scopesOnOffer({ runtime, caller, may }: Visit): Promise<readonly string[]> {
+export async function scopesOnOffer({ runtime, caller, may }: PageContext): Promise<readonly string[]> {
   return may("Admin.Roles.View") ? readCatalogue(runtime) : caller.principal.scopes;
 }
 

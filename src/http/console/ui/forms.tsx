@@ -1,7 +1,7 @@
 import { type Child, createContext, type PropsWithChildren, useContext } from "hono/jsx";
 import { FORCE_ADVICE } from "../../../base/errors.ts";
 import { Form, SHOWN_FIELD } from "../web/form.ts";
-import { useVisit } from "../web/page-context.ts";
+import { usePageContext } from "../web/page-context.ts";
 import { href } from "../web/paths.ts";
 import { Page } from "./page.tsx";
 
@@ -64,7 +64,7 @@ export function PostForm({ form, action, multipart, children }: PropsWithChildre
 /** Filters and testers: the values go in the page's address. */
 export function QueryForm({ form, submit, children }: PropsWithChildren<{ form: Form; submit: string }>) {
   return (
-    <form class="filters" method="get" action={useVisit().exchange.path}>
+    <form class="filters" method="get" action={usePageContext().context.path}>
       <FormContext.Provider value={form}>{children}</FormContext.Provider>
       <button type="submit" class="button">
         {submit}
@@ -92,7 +92,7 @@ export function FormScreen(props: PropsWithChildren<FormScreenProps>) {
   return (
     <Page title={title} lead={lead} narrow={!wide}>
       <div class="card padded">
-        <PostForm form={form} action={useVisit().exchange.path} multipart={multipart}>
+        <PostForm form={form} action={usePageContext().context.path} multipart={multipart}>
           {children}
           <div class="actions">
             <button type="submit" class={danger ? "button primary danger" : "button primary"}>

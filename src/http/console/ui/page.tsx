@@ -1,12 +1,12 @@
 import type { Child, PropsWithChildren } from "hono/jsx";
 import { noticeOf } from "../web/notices.ts";
-import { useVisit } from "../web/page-context.ts";
+import { usePageContext } from "../web/page-context.ts";
 import { href } from "../web/paths.ts";
 import { type Section, sectionsFor } from "../web/sections.ts";
 import { Brand, Document, Icon } from "./document.tsx";
 
 function Sidebar({ sections, current }: { sections: Section[]; current?: Section }) {
-  const { caller, zone } = useVisit();
+  const { caller, zone } = usePageContext();
   return (
     <header class="sidebar">
       <Brand />
@@ -44,13 +44,13 @@ interface PageProps {
 
 /** The frame of every page behind the sign-in. */
 export function Page({ title, lead, actions, narrow, children }: PropsWithChildren<PageProps>) {
-  const visit = useVisit();
-  const { path, request } = visit.exchange;
-  const sections = sectionsFor(visit.caller.principal);
+  const pageContext = usePageContext();
+  const { path, request } = pageContext.context;
+  const sections = sectionsFor(pageContext.caller.principal);
   const current = sections.find((section) => `${path}/`.startsWith(href(`${section.path}/`)));
-  const notice = noticeOf(visit);
+  const notice = noticeOf(pageContext);
   return (
-    <Document title={title} zone={request.method === "GET" ? visit.zone.name : undefined}>
+    <Document title={title} zone={request.method === "GET" ? pageContext.zone.name : undefined}>
       <a class="skip" href="#content">
         Skip to the content
       </a>

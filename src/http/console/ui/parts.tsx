@@ -1,6 +1,6 @@
 import type { Child, PropsWithChildren } from "hono/jsx";
 import type { BuiltInScope } from "../../../base/access.ts";
-import { useVisit } from "../web/page-context.ts";
+import { usePageContext } from "../web/page-context.ts";
 import type { TimeStyle } from "../web/zone.ts";
 
 export type Tone = "good" | "bad" | "warn" | "info" | "plain";
@@ -18,7 +18,7 @@ export function Muted({ children }: PropsWithChildren) {
 }
 
 export function Time({ at, as = "moment", none = "Never" }: { at: string | null; as?: TimeStyle; none?: string }) {
-  const { zone } = useVisit();
+  const { zone } = usePageContext();
   if (at === null) return <Muted>{none}</Muted>;
   return (
     <time datetime={at} title={`${zone.format(at, "exact")} (${zone.name})`}>
@@ -52,7 +52,7 @@ interface LinkButtonProps {
 }
 
 export function LinkButton({ to, needs, kind, about, children }: PropsWithChildren<LinkButtonProps>) {
-  if (needs && !useVisit().may(needs)) return null;
+  if (needs && !usePageContext().may(needs)) return null;
   return (
     <a class={`button ${kind ?? ""}`} href={to}>
       {children}

@@ -1,5 +1,5 @@
 import type { BuiltInScope } from "../../../base/access.ts";
-import type { Visit } from "../web/page-context.ts";
+import type { PageContext } from "../web/page-context.ts";
 import { href } from "../web/paths.ts";
 import { LinkButton } from "./parts.tsx";
 import type { Column } from "./table.tsx";
@@ -17,7 +17,7 @@ export function controlsAt(path: string, about: string): Controls {
 }
 
 /** A column of Edit and Delete links, or no column for a caller without the scope. */
-export function rowControls<Row>({ may }: Visit, scope: BuiltInScope, of: (row: Row) => Controls): Column<Row>[] {
+export function rowControls<Row>({ may }: PageContext, scope: BuiltInScope, of: (row: Row) => Controls): Column<Row>[] {
   const cell = (row: Row) => {
     const { about, edit, remove } = of(row);
     return (

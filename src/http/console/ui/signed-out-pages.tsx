@@ -2,7 +2,7 @@
 import { type PropsWithChildren, useContext } from "hono/jsx";
 import { PROBLEMS, type Refusal } from "../../../base/errors.ts";
 import { type Form, SECRET_FIELD } from "../web/form.ts";
-import { VisitContext } from "../web/page-context.ts";
+import { CurrentPage } from "../web/page-context.ts";
 import { href } from "../web/paths.ts";
 import { Brand, Document } from "./document.tsx";
 import { Input } from "./fields.tsx";
@@ -16,10 +16,10 @@ export interface Unsent {
   values: URLSearchParams;
 }
 
-function Door({ title, children }: PropsWithChildren<{ title: string }>) {
+function SignedOutPage({ title, children }: PropsWithChildren<{ title: string }>) {
   return (
     <Document title={title}>
-      <main class="door">
+      <main class="signed-out">
         <Brand />
         <div class="card padded stack">
           <h1>{title}</h1>
@@ -32,7 +32,7 @@ function Door({ title, children }: PropsWithChildren<{ title: string }>) {
 
 export function SignInPage({ form, ended }: { form: Form; ended?: boolean }) {
   return (
-    <Door title="Sign in">
+    <SignedOutPage title="Sign in">
       {ended && (
         <p class="banner info" role="status">
           Your session has ended. Sign in again to go on.
@@ -53,7 +53,7 @@ export function SignInPage({ form, ended }: { form: Form; ended?: boolean }) {
           Sign in
         </button>
       </PostForm>
-    </Door>
+    </SignedOutPage>
   );
 }
 
@@ -71,15 +71,15 @@ function SendAgain({ unsent: { action, values } }: { unsent: Unsent }) {
 
 export function ResumePage({ unsent }: { unsent: Unsent }) {
   return (
-    <Door title="You are signed in again">
+    <SignedOutPage title="You are signed in again">
       <SendAgain unsent={unsent} />
       <a href={href("")}>Discard it</a>
-    </Door>
+    </SignedOutPage>
   );
 }
 
 export function RefusedPage({ refusal: { code, detail, retryAfter }, unsent }: { refusal: Refusal; unsent?: Unsent }) {
-  const Frame = useContext(VisitContext) ? Page : Door;
+  const Frame = useContext(CurrentPage) ? Page : SignedOutPage;
   return (
     <Frame title={PROBLEMS[code][1]}>
       <p class="banner bad" role="alert">
@@ -96,7 +96,7 @@ export function RefusedPage({ refusal: { code, detail, retryAfter }, unsent }: {
 
 export function SharedOriginPage() {
   return (
-    <Door title="The console needs one more setting">
+    <SignedOutPage title="The console needs one more setting">
       <p>
         This host also serves your upstream API. A script from the upstream would share the console's origin, and could
         act as whoever is signed in. Choose one:
@@ -111,6 +111,6 @@ export function SharedOriginPage() {
         If the upstream never serves HTML or scripts that you do not trust, set <code>CONSOLE_SHARED_ORIGIN</code> to{" "}
         <code>true</code>.
       </p>
-    </Door>
+    </SignedOutPage>
   );
 }

@@ -2,7 +2,7 @@ import type { Child } from "hono/jsx";
 import { parseInput } from "../../../base/errors.ts";
 import { type Page, type PageQuery, pageQuery } from "../../../storage/db/paging.ts";
 import type { FormValues } from "../web/form.ts";
-import { useVisit, type Visit } from "../web/page-context.ts";
+import { type PageContext, usePageContext } from "../web/page-context.ts";
 import { formatCount, LinkButton } from "./parts.tsx";
 
 export interface Column<Row> {
@@ -14,14 +14,14 @@ export interface Column<Row> {
   sort?: string;
 }
 
-export function pageAsked({ query }: Visit): PageQuery {
+export function pageAsked({ query }: PageContext): PageQuery {
   return parseInput(pageQuery, query.pick("limit", "cursor"));
 }
 
 /** This page's address with some query values replaced, from the first page unless a cursor is given. */
-export function revisit({ exchange, query }: Visit, changes: FormValues): string {
+export function linkToSelf({ context, query }: PageContext, changes: FormValues): string {
   const { values } = query.with({ done: null, count: null, cursor: null, ...changes });
-  return exchange.path + (values.size > 0 ? `?${values}` : "");
+  return context.path + (values.size > 0 ? `?${values}` : "");
 }
 
 function Heading<Row>({ column: { label, kind, sort }, sorted }: { column: Column<Row>; sorted?: string }) {
@@ -30,7 +30,7 @@ function Heading<Row>({ column: { label, kind, sort }, sorted }: { column: Colum
   const next = order ? (order === "ascending" ? `-${field}` : field) : sort;
   return (
     <th scope="col" class={kind} aria-sort={order}>
-      {sort ? <a href={revisit(useVisit(), { sort: next })}>{label}</a> : <span>{label}</span>}
+      {sort ? <a href={linkToSelf(usePageContext(), { sort: next })}>{label}</a> : <span>{label}</span>}
     </th>
   );
 }
@@ -73,7 +73,7 @@ export function Table<Row>({ caption, columns, rows, empty, sorted }: TableProps
 }
 
 export function PagedTable<Row>({ page, ...table }: Omit<TableProps<Row>, "rows"> & { page: Page<Row> }) {
-  const visit = useVisit();
+  const pageContext = usePageContext();
   const { items, total, nextCursor } = page;
   if (total === 0) return <>{table.empty}</>;
   return (
@@ -81,13 +81,13 @@ export function PagedTable<Row>({ page, ...table }: Omit<TableProps<Row>, "rows"
       <Table {...table} empty={undefined} rows={items} />
       <div class="pager">
         <span>{`Showing ${formatCount(items.length)} of ${formatCount(total)}`}</span>
-        {visit.query.optional("cursor") && (
-          <LinkButton kind="small" to={revisit(visit, {})}>
+        {pageContext.query.optional("cursor") && (
+          <LinkButton kind="small" to={linkToSelf(pageContext, {})}>
             First page
           </LinkButton>
         )}
         {nextCursor && (
-          <LinkButton kind="small" to={revisit(visit, { cursor: nextCursor })}>
+          <LinkButton kind="small" to={linkToSelf(pageContext, { cursor: nextCursor })}>
             Next page
           </LinkButton>
         )}

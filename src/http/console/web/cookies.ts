@@ -1,21 +1,21 @@
 import { parse, serialize } from "hono/utils/cookie";
-import { type Exchange, isSecure } from "../../pipeline/request-context.ts";
+import { isSecure, type RequestContext } from "../../pipeline/request-context.ts";
 import { CONSOLE_PATH } from "./paths.ts";
 
 /** Written by the page's script, and read to show times in the viewer's zone. */
 export const ZONE_COOKIE = "keyward_zone";
 
-export function readCookie({ request }: Exchange, name: string): string | undefined {
+export function readCookie({ request }: RequestContext, name: string): string | undefined {
   return parse(request.headers.get("cookie") ?? "", name)[name] || undefined;
 }
 
 /** A `maxAge` of 0 deletes the cookie, and none keeps it until the browser closes. */
 export function withCookie(
   response: Response,
-  exchange: Exchange,
+  context: RequestContext,
   { name, value, maxAge }: { name: string; value: string; maxAge?: number },
 ): Response {
-  const secure = isSecure(exchange);
+  const secure = isSecure(context);
   const cookie = serialize(name, value, { path: CONSOLE_PATH, httpOnly: true, sameSite: "Strict", secure, maxAge });
   response.headers.append("set-cookie", cookie);
   return response;

@@ -1,4 +1,4 @@
-import type { Visit } from "./page-context.ts";
+import type { PageContext } from "./page-context.ts";
 import { href } from "./paths.ts";
 import { seeOther } from "./replies.tsx";
 
@@ -19,7 +19,7 @@ export function done(path: string, notice: keyof typeof NOTICES, count?: number)
   return seeOther(href(path, { done: notice, count }));
 }
 
-export function noticeOf({ query }: Visit): string | undefined {
+export function noticeOf({ query }: PageContext): string | undefined {
   const notice = Object.entries(NOTICES).find(([name]) => name === query.text("done"))?.[1];
   return notice?.replace("{count}", String(query.number("count") || 0));
 }

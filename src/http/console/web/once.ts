@@ -3,7 +3,7 @@ import { ID_LENGTH, randomId } from "../../../base/crypto.ts";
 import { readCookie, withCookie } from "./cookies.ts";
 import type { Form } from "./form.ts";
 import { done } from "./notices.ts";
-import type { Visit } from "./page-context.ts";
+import type { PageContext } from "./page-context.ts";
 
 const SPENT_COOKIE = "keyward_spent_forms";
 const REMEMBERED = 50;
@@ -13,10 +13,14 @@ export function onceToken(): { once: string } {
   return { once: randomId() };
 }
 
-export async function onlyOnce({ exchange }: Visit, form: Form, issue: () => Promise<Response>): Promise<Response> {
+export async function onlyOnce(
+  { context }: PageContext,
+  form: Form,
+  issue: () => Promise<Response>,
+): Promise<Response> {
   const token = form.shown.text("once").slice(0, ID_LENGTH);
-  const spent = readCookie(exchange, SPENT_COOKIE)?.split(".") ?? [];
+  const spent = readCookie(context, SPENT_COOKIE)?.split(".") ?? [];
   if (token && spent.includes(token)) return done("/keys", "already-issued");
   const value = [token, ...spent].slice(0, REMEMBERED).join(".");
-  return withCookie(await issue(), exchange, { name: SPENT_COOKIE, value });
+  return withCookie(await issue(), context, { name: SPENT_COOKIE, value });
 }

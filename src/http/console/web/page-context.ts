@@ -2,41 +2,41 @@ import { createContext, useContext } from "hono/jsx";
 import type { BuiltInScope } from "../../../base/access.ts";
 import { type Caller, holdsScope } from "../../../base/principal.ts";
 import type { Runtime } from "../../../storage/runtime.ts";
-import { callerOf, type Exchange } from "../../pipeline/request-context.ts";
+import { callerOf, type RequestContext } from "../../pipeline/request-context.ts";
 import { readCookie, ZONE_COOKIE } from "./cookies.ts";
 import { Form } from "./form.ts";
 import { Zone } from "./zone.ts";
 
 /** An admitted request for a console page. */
-export interface Visit {
-  exchange: Exchange;
+export interface PageContext {
+  context: RequestContext;
   runtime: Runtime;
   caller: Caller;
   zone: Zone;
   /** The `:id` in the route's path, or empty. */
   id: string;
   query: Form;
-  /** For choosing what to show. What may be done is for the decision to say. */
+  /** Only for hiding controls. Each route's own access rule enforces the scope. */
   may(scope: BuiltInScope): boolean;
 }
 
-export function visitOf(exchange: Exchange, id = ""): Visit {
-  const caller = callerOf(exchange);
+export function pageContextOf(context: RequestContext, id = ""): PageContext {
+  const caller = callerOf(context);
   return {
-    exchange,
-    runtime: exchange.runtime,
+    context,
+    runtime: context.runtime,
     caller,
-    zone: new Zone(readCookie(exchange, ZONE_COOKIE)),
+    zone: new Zone(readCookie(context, ZONE_COOKIE)),
     id,
-    query: new Form(new URLSearchParams(exchange.queryString)),
+    query: new Form(new URLSearchParams(context.queryString)),
     may: (scope) => holdsScope(caller.principal, scope),
   };
 }
 
-export const VisitContext = createContext<Visit | undefined>(undefined);
+export const CurrentPage = createContext<PageContext | undefined>(undefined);
 
-export function useVisit(): Visit {
-  const visit = useContext(VisitContext);
-  if (!visit) throw new Error("this part of a page needs an admitted caller");
-  return visit;
+export function usePageContext(): PageContext {
+  const pageContext = useContext(CurrentPage);
+  if (!pageContext) throw new Error("this part of a page needs an admitted caller");
+  return pageContext;
 }

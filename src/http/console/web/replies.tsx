@@ -1,7 +1,7 @@
 import type { Child } from "hono/jsx";
 import { PROBLEMS, type Refusal } from "../../../base/errors.ts";
 import { emptyReply, problemReply } from "../../pipeline/replies.ts";
-import { type Visit, VisitContext } from "./page-context.ts";
+import { CurrentPage, type PageContext } from "./page-context.ts";
 
 const PAGE_HEADERS = {
   "content-type": "text/html; charset=utf-8",
@@ -22,8 +22,11 @@ const PAGE_HEADERS = {
 };
 
 /** With a refusal, the page has the status and headers that the API would give it. */
-export function pageReply(page: Child, { visit, refusal }: { visit?: Visit; refusal?: Refusal } = {}): Response {
-  const html = <VisitContext.Provider value={visit}>{page}</VisitContext.Provider>;
+export function pageReply(
+  page: Child,
+  { pageContext, refusal }: { pageContext?: PageContext; refusal?: Refusal } = {},
+): Response {
+  const html = <CurrentPage.Provider value={pageContext}>{page}</CurrentPage.Provider>;
   return new Response(`<!doctype html>${html}`, {
     status: refusal ? PROBLEMS[refusal.code][0] : 200,
     headers: { ...(refusal && Object.fromEntries(problemReply(refusal).headers)), ...PAGE_HEADERS },

@@ -10,7 +10,7 @@ import { Chart, hoursAsked, PeriodPicker } from "../../ui/chart.tsx";
 import { Page } from "../../ui/page.tsx";
 import { Card, Chips, Empty, Facts, formatCount, LinkButton, plural, Time } from "../../ui/parts.tsx";
 import { PagedTable, pageAsked } from "../../ui/table.tsx";
-import type { Visit } from "../../web/page-context.ts";
+import type { PageContext } from "../../web/page-context.ts";
 import { href } from "../../web/paths.ts";
 import { StatusBadge } from "./status.tsx";
 
@@ -51,14 +51,14 @@ function KeyFacts({ record, quota }: { record: KeyRecord; quota: UsageRecord["qu
   );
 }
 
-async function keyPage(visit: Visit) {
-  const { runtime, caller, id, may } = visit;
-  const hours = hoursAsked(visit);
+async function keyPage(pageContext: PageContext) {
+  const { runtime, caller, id, may } = pageContext;
+  const hours = hoursAsked(pageContext);
   // First, since it saves the calls that this isolate has counted, and with them the last use.
   const usage = await readUsage(runtime, caller, id, hours);
   const [record, history] = await Promise.all([
     getKey(runtime, caller, id),
-    may("Admin.Security.View") && listAudit(runtime, visit.caller, { ...pageAsked(visit), target: id }),
+    may("Admin.Security.View") && listAudit(runtime, pageContext.caller, { ...pageAsked(pageContext), target: id }),
   ]);
   const actions = record.status !== "revoked" && (
     <>

@@ -23,9 +23,21 @@ export function mountKeyEditing(app: App): void {
     access: administrator("Admin.ApiKeys.Edit"),
     reads: "Admin.ApiKeys.View",
     initial: async ({ runtime, caller, id, zone }) => keyValues(await getKey(runtime, caller, id), zone),
-    render: async (visit, form) => (
-      <FormScreen form={form} title="Edit key" lead={form.shown.text("name")} submit="Save" back={`/keys/${visit.id}`}>
-        {await keyFields(visit, form, "The key holds exactly these, whatever later happens to its role or owner.")}
+    render: async (pageContext, form) => (
+      <FormScreen
+        form={form}
+        title="Edit key"
+        lead={form.shown.text("name")}
+        submit="Save"
+        back={`/keys/${pageContext.id}`}
+      >
+        {
+          await keyFields(
+            pageContext,
+            form,
+            "The key holds exactly these, whatever later happens to its role or owner.",
+          )
+        }
       </FormScreen>
     ),
     submit: async ({ runtime, caller, id, zone }, form) => {

@@ -4,7 +4,7 @@ import { invalidField, RefusalError } from "../../../../base/errors.ts";
 import type { KeyRecord } from "../../../../domain/keys/record.ts";
 import { Checkbox, type Choice, Input, ScopePicker, Select, scopesOnOffer, TextArea } from "../../ui/fields.tsx";
 import type { Form, FormValues } from "../../web/form.ts";
-import type { Visit } from "../../web/page-context.ts";
+import type { PageContext } from "../../web/page-context.ts";
 import type { Zone } from "../../web/zone.ts";
 import { readMenus } from "./menus.ts";
 
@@ -57,8 +57,8 @@ export function keyInput(form: Form, zone: Zone): Record<string, unknown> {
   };
 }
 
-export async function keyFields(visit: Visit, form: Form, scopesHint: string) {
-  const [{ organizations, owners }, offered] = await Promise.all([readMenus(visit), scopesOnOffer(visit)]);
+export async function keyFields(pageContext: PageContext, form: Form, scopesHint: string) {
+  const [{ organizations, owners }, offered] = await Promise.all([readMenus(pageContext), scopesOnOffer(pageContext)]);
   return (
     <>
       <Input name="name" label="Name" required minlength={2} maxlength={256} />
@@ -69,14 +69,14 @@ export async function keyFields(visit: Visit, form: Form, scopesHint: string) {
           name="expiresAt"
           type="date"
           label="Expires"
-          hint={`Works until that day ends in ${visit.zone.name}. Blank means never.`}
+          hint={`Works until that day ends in ${pageContext.zone.name}. Blank means never.`}
         />
         {organizations ? (
           <Select name="organizationId" label="Organization" choices={[["", "None"], ...organizations]} />
         ) : (
           <Input name="organizationId" label="Organization id" />
         )}
-        {visit.may("Admin.Users.Edit") &&
+        {pageContext.may("Admin.Users.Edit") &&
           (owners ? (
             <Select name="ownerId" label="Owner" choices={owners} />
           ) : (

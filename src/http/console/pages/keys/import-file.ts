@@ -7,7 +7,7 @@ import { type ImportResult, importKeys, type KeyImport, keyImport } from "../../
 import { type KeyFile, KeyFileError, type KeyFileProblem, readKeyFile } from "../../../../import-files/index.ts";
 import { formatCount } from "../../ui/parts.tsx";
 import type { Form } from "../../web/form.ts";
-import type { Visit } from "../../web/page-context.ts";
+import type { PageContext } from "../../web/page-context.ts";
 
 export const OPTION_NAMES = ["defaultRole", "encoding", "dateOrder"];
 
@@ -74,7 +74,7 @@ function refuseInFileTerms(refusal: Refusal, { rows, columns }: KeyFile): never 
   );
 }
 
-export async function importFile({ runtime, caller }: Visit, form: Form, dryRun: boolean): Promise<FileImport> {
+export async function importFile({ runtime, caller }: PageContext, form: Form, dryRun: boolean): Promise<FileImport> {
   const options = parseInput(importOptions, form.pick(...OPTION_NAMES));
   const file = await readFile(form, options);
   try {

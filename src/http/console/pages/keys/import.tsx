@@ -114,12 +114,13 @@ export function mountKeyImport(app: App): void {
     path: PREVIEW_PATH,
     // A preview writes nothing, so it is not charged to key_generation.
     access: administrator("Admin.ApiKeys.Create"),
-    submit: async (visit, form) => importPage(form, await importFile(visit, form, true)),
+    submit: async (pageContext, form) => importPage(form, await importFile(pageContext, form, true)),
   });
   submission(app, {
     ...shared,
     path: CONFIRM_PATH,
     access: keyGeneration("Admin.ApiKeys.Create"),
-    submit: async (visit, form) => done("/keys", "imported", (await importFile(visit, form, false)).result.imported),
+    submit: async (pageContext, form) =>
+      done("/keys", "imported", (await importFile(pageContext, form, false)).result.imported),
   });
 }

@@ -14,7 +14,7 @@ import { FormScreen } from "../../ui/forms.tsx";
 import { Page } from "../../ui/page.tsx";
 import { LinkButton } from "../../ui/parts.tsx";
 import { onceToken, onlyOnce } from "../../web/once.ts";
-import type { Visit } from "../../web/page-context.ts";
+import type { PageContext } from "../../web/page-context.ts";
 import { href } from "../../web/paths.ts";
 import { pageReply } from "../../web/replies.tsx";
 import { keyFields, keyInput, keyValues } from "./fields.tsx";
@@ -27,8 +27,8 @@ const GRACES: Choice[] = [
 ];
 
 /** The reply to the POST itself, with no redirect: rotating the signed-in key has ended the session by now. */
-function shownOnce(visit: Visit, title: string, { id, name, key }: IssuedKey): Response {
-  const { runtime, exchange, may } = visit;
+function shownOnce(pageContext: PageContext, title: string, { id, name, key }: IssuedKey): Response {
+  const { runtime, context, may } = pageContext;
   const next = href(may("Admin.ApiKeys.View") ? `/keys/${id}` : "");
   const header = runtime.settings.keyHeaders[0];
   const page = (
@@ -43,7 +43,7 @@ function shownOnce(visit: Visit, title: string, { id, name, key }: IssuedKey): R
         </div>
         <div>
           <p class="hint">Clients send it in a header:</p>
-          <pre>{`curl -H "${header}: $KEY" ${exchange.origin}/keyward/whoami`}</pre>
+          <pre>{`curl -H "${header}: $KEY" ${context.origin}/keyward/whoami`}</pre>
         </div>
         <div class="actions">
           <LinkButton to={next}>Done</LinkButton>
@@ -51,7 +51,7 @@ function shownOnce(visit: Visit, title: string, { id, name, key }: IssuedKey): R
       </div>
     </Page>
   );
-  return pageReply(page, { visit });
+  return pageReply(page, { pageContext });
 }
 
 export function mountKeyIssuing(app: App): void {
@@ -62,21 +62,21 @@ export function mountKeyIssuing(app: App): void {
       const { ownerId, organizationId } = principal;
       return { ...keyValues({ role: "Consumer", enabled: true, ownerId, organizationId }, zone), ...onceToken() };
     },
-    render: async (visit, form) => (
+    render: async (pageContext, form) => (
       <FormScreen form={form} title="Create a key" submit="Create key" back="/keys">
         {
           await keyFields(
-            visit,
+            pageContext,
             form,
             "With none chosen, the key gets those that you, its role and its owner all hold.",
           )
         }
       </FormScreen>
     ),
-    submit: (visit, form) =>
-      onlyOnce(visit, form, async () => {
-        const input = parseInput(newKey, keyInput(form, visit.zone));
-        return shownOnce(visit, "Key created", await createKey(visit.runtime, visit.caller, input));
+    submit: (pageContext, form) =>
+      onlyOnce(pageContext, form, async () => {
+        const input = parseInput(newKey, keyInput(form, pageContext.zone));
+        return shownOnce(pageContext, "Key created", await createKey(pageContext.runtime, pageContext.caller, input));
       }),
   });
 
@@ -100,10 +100,14 @@ export function mountKeyIssuing(app: App): void {
         )}
       </FormScreen>
     ),
-    submit: (visit, form) =>
-      onlyOnce(visit, form, async () => {
+    submit: (pageContext, form) =>
+      onlyOnce(pageContext, form, async () => {
         const { graceSeconds } = parseInput(rotation, { graceSeconds: form.number("graceSeconds") });
-        return shownOnce(visit, "Key rotated", await rotateKey(visit.runtime, visit.caller, visit.id, graceSeconds));
+        return shownOnce(
+          pageContext,
+          "Key rotated",
+          await rotateKey(pageContext.runtime, pageContext.caller, pageContext.id, graceSeconds),
+        );
       }),
   });
 }

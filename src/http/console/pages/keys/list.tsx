@@ -10,7 +10,7 @@ import { QueryForm } from "../../ui/forms.tsx";
 import { Page } from "../../ui/page.tsx";
 import { Card, Empty, LinkButton, Muted, Time } from "../../ui/parts.tsx";
 import { type Column, PagedTable } from "../../ui/table.tsx";
-import type { Visit } from "../../web/page-context.ts";
+import type { PageContext } from "../../web/page-context.ts";
 import { href } from "../../web/paths.ts";
 import { readMenus } from "./menus.ts";
 import { StatusBadge } from "./status.tsx";
@@ -67,12 +67,12 @@ function NoKeys({ filtered, mayCreate }: { filtered: boolean; mayCreate: boolean
   );
 }
 
-async function keysPage(visit: Visit) {
-  const { runtime, caller, query, may } = visit;
+async function keysPage(pageContext: PageContext) {
+  const { runtime, caller, query, may } = pageContext;
   const asked = query.pick(...FILTERS, "sort", "limit", "cursor");
   const [{ form, result: page }, { organizations, owners }] = await Promise.all([
     query.lookUp(() => listKeys(runtime, caller, parseInput(keyQuery, asked))),
-    readMenus(visit),
+    readMenus(pageContext),
   ]);
   const filtered = FILTERS.some((name) => name in asked);
   const actions = (

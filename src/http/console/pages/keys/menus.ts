@@ -3,7 +3,7 @@ import { listOrganizations } from "../../../../domain/identity/organizations.ts"
 import { listProfiles } from "../../../../domain/identity/profiles.ts";
 import type { Page } from "../../../../storage/db/paging.ts";
 import type { Choice } from "../../ui/fields.tsx";
-import type { Visit } from "../../web/page-context.ts";
+import type { PageContext } from "../../web/page-context.ts";
 
 /** Each is undefined when the caller may not read the list, or when it is too long for a menu. */
 export interface Menus {
@@ -16,7 +16,7 @@ function toMenu(page: Page<{ id: string; name: string }> | false): Choice[] | un
   return page.items.toSorted((a, b) => a.name.localeCompare(b.name)).map(({ id, name }) => [id, name]);
 }
 
-export async function readMenus({ runtime, caller, may }: Visit): Promise<Menus> {
+export async function readMenus({ runtime, caller, may }: PageContext): Promise<Menus> {
   const page = { limit: INPUT_LIMITS.pageSize };
   const [organizations, owners] = await Promise.all([
     may("Admin.Organizations.View") && listOrganizations(runtime, caller, page),
