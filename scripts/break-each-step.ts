@@ -15,7 +15,7 @@ const BREAKS: Break[] = [
   ["3. Ban", "src/domain/limits/limiter.ts", "const barred = ban &&", "const barred = false &&", "bans"],
   ["4. Preflight", "src/guard/auth-request.ts", 'method === "OPTIONS" &&', "false &&", "decision"],
   ["5. Address's limit", METERS, "isServer ? undefined : this.#window", "undefined", "limits"],
-  ["6. Credential: the hash", "src/domain/keys/authenticate.ts", "sameDigest(secret.hash, hash)", "true", "keys"],
+  ["6. Credential: the hash", "src/storage/db/stored-secrets.ts", "sameDigest(secret.hash, hash)", "true", "keys"],
   ["6. Credential: its status", "src/domain/keys/authenticate.ts", 'if (status !== "active")', "if (false)", "keys"],
   ["7. Key's addresses", DECIDE, "if (allowedRanges.length > 0 &&", "if (false &&", "decision"],
   [

@@ -1,10 +1,11 @@
 import { outranks, type Quota, type RateLimit, type Requirement, type Role } from "./access.ts";
 import type { Client } from "./client.ts";
 import { type Refusal, refusal } from "./errors.ts";
-import type { Range } from "./ip.ts";
+import { knownRanges, type Range } from "./ip.ts";
 import { memoize } from "./memoize.ts";
 
 export const OWNER_PROFILE_ID = "owner";
+export const BOOTSTRAP_KEY_ID = "bootstrap";
 
 /**
  * The credential behind a principal, with no secret in it. Ephemeral keys, console sessions and
@@ -25,6 +26,13 @@ export interface Restrictions {
 }
 
 export const UNRESTRICTED: Restrictions = { expiresAt: null, allowedRanges: [], rateLimit: null, quota: null };
+
+/** As a key's row holds them. */
+export type StoredRestrictions = Omit<Restrictions, "allowedRanges"> & { allowedIps: string[] };
+
+export function restrictionsOf({ expiresAt, allowedIps, rateLimit, quota }: StoredRestrictions): Restrictions {
+  return { expiresAt, allowedRanges: knownRanges(allowedIps), rateLimit, quota };
+}
 
 export interface Principal {
   /** Null for a JWT. */

@@ -2,7 +2,7 @@ import type { BuiltInLimit, BuiltInScope, RateLimit, Requirement } from "../base
 import { type Refusal, refusal } from "../base/errors.ts";
 import type { PolicyRule } from "../domain/policy/document.ts";
 import { evaluatePolicy, policyOf } from "../domain/policy/evaluate.ts";
-import type { Rules } from "../storage/cache/snapshot.ts";
+import type { Rules } from "../storage/facts.ts";
 
 export type NamedLimit = RateLimit & { name: string };
 

@@ -3,11 +3,12 @@ import { type Refusal, refusal } from "../base/errors.ts";
 import { inRanges } from "../base/ip.ts";
 import { checkRequirement, type Principal } from "../base/principal.ts";
 import { passesFilter } from "../domain/network/filter.ts";
-import { Reader } from "../storage/cache/reader.ts";
+import { CachedFacts } from "../storage/cache/cached-facts.ts";
+import type { Facts } from "../storage/facts.ts";
 import { type Runtime, refusalFor } from "../storage/runtime.ts";
 import type { Access, AccessRule } from "./access.ts";
 import { type AuthRequest, isKeyless } from "./auth-request.ts";
-import { expectedLookup, identify, NO_CREDENTIAL } from "./identify.ts";
+import { expectedFacts, identify, NO_CREDENTIAL } from "./identify.ts";
 import { recordDecision } from "./record.ts";
 import { cachedBan, type RateStatus, RequestLimits } from "./request-limits.ts";
 
@@ -21,21 +22,21 @@ export interface Decision {
   access?: Access;
   rates: RateStatus[];
   /** What the decision read, so that the rest of the request sees the same rules. */
-  reader: Reader;
+  facts: Facts;
 }
 
 const WRONG_ADDRESS = refusal("ip_blocked", "This key may not be used from this address.");
 
 async function runSteps(decision: Decision, auth: AuthRequest, accessRule: AccessRule): Promise<Refusal | undefined> {
-  const { reader } = decision;
-  const { runtime } = reader;
+  const { facts } = decision;
+  const { runtime } = facts;
   const address = auth.client?.address;
 
   // 1. HTTPS.
   if (!auth.secure && !runtime.settings.development) return refusal("https_required");
 
   // 2. The IP filter.
-  const { rules, freshUntil } = await reader.snapshot(() => expectedLookup(runtime, auth.credentials));
+  const { rules, freshUntil } = await facts.snapshot(() => expectedFacts(runtime, auth.credentials));
   if (!auth.overServiceBinding && !passesFilter(runtime.settings, rules, address)) return refusal("ip_blocked");
 
   // 3 to 5. The ban, the preflight and the address's limit. The credential is looked up first, so that
@@ -48,7 +49,7 @@ async function runSteps(decision: Decision, auth: AuthRequest, accessRule: Acces
   const recalled = limits.cachedLimitRefusal();
   if (recalled) return recalled;
   const anonymous = auth.preflight || access.public || access.malformed;
-  const credential = anonymous ? NO_CREDENTIAL : await identify(reader, auth.credentials, access.stream);
+  const credential = anonymous ? NO_CREDENTIAL : await identify(facts, auth.credentials, access.stream);
   const addressRefusal = await limits.chargeAddress(credential);
   if (addressRefusal || auth.preflight) return addressRefusal;
   if (anonymous) return access.malformed ?? access.closed;
@@ -75,7 +76,7 @@ async function runSteps(decision: Decision, auth: AuthRequest, accessRule: Acces
 
 /** The one decision, behind every way in. The first refusal ends it, and so does any fault. */
 export async function decide(runtime: Runtime, auth: AuthRequest, accessRule: AccessRule): Promise<Decision> {
-  const decision: Decision = { rates: [], reader: new Reader(runtime) };
+  const decision: Decision = { rates: [], facts: new CachedFacts(runtime) };
   try {
     decision.refusal = await runSteps(decision, auth, accessRule);
   } catch (error) {
@@ -87,16 +88,16 @@ export async function decide(runtime: Runtime, auth: AuthRequest, accessRule: Ac
 
 /** Holds an admitted request to a further per-address limit, unless that is the one it was charged to. */
 export async function chargeAnotherLimit(
-  { reader, access, principal, rates }: Decision,
+  { facts, access, principal, rates }: Decision,
   where: Pick<AuthRequest, "client" | "path">,
   limit: BuiltInLimit,
 ): Promise<Refusal | undefined> {
-  const { runtime } = reader;
+  const { runtime } = facts;
   if (!principal || limit === (access?.limit ?? "general") || rates.some(({ name }) => name === limit))
     return undefined;
   try {
     const auth = { ...where, secure: true, credentials: {}, cost: 1 };
-    const { freshUntil } = await reader.snapshot();
+    const { freshUntil } = await facts.snapshot();
     return await new RequestLimits(runtime, auth, { limit }, freshUntil, rates).chargeAddress({ principal });
   } catch (error) {
     return refusalFor(runtime, error);

@@ -2,7 +2,7 @@ import { bothOf, type Requirement } from "../base/access.ts";
 import { refusal } from "../base/errors.ts";
 import { actorId, type Principal } from "../base/principal.ts";
 import { checkQueryPaths } from "../domain/policy/path-fields.ts";
-import type { Rules } from "../storage/cache/snapshot.ts";
+import type { Rules } from "../storage/facts.ts";
 import type { Runtime } from "../storage/runtime.ts";
 import { type Access, accessByPolicy, type Target } from "./access.ts";
 import type { AuthRequest } from "./auth-request.ts";

@@ -1,14 +1,14 @@
 import { sha256Hex } from "../base/crypto.ts";
 import { invalidField, refusal } from "../base/errors.ts";
 import { INPUT_LIMITS } from "../base/input-limits.ts";
+import { parseKey } from "../base/key-format.ts";
 import type { Identity } from "../base/principal.ts";
 import { recogniseEphemeralKey } from "../domain/ephemeral/grants.ts";
 import { hasTokenShape } from "../domain/ephemeral/token.ts";
 import { identifyJwt, looksLikeJwt } from "../domain/identity/jwt.ts";
-import { expectedKeyLookup, identifyKey, identifyRoot, NO_MATCH } from "../domain/keys/authenticate.ts";
-import { parseKey } from "../domain/keys/format.ts";
+import { expectedKeyQuery, identifyKey, identifyRoot, NO_MATCH } from "../domain/keys/authenticate.ts";
 import { identifySession } from "../domain/sessions/console-sessions.ts";
-import type { Lookup, Reader } from "../storage/cache/reader.ts";
+import type { FactQuery, Facts } from "../storage/facts.ts";
 import type { Runtime } from "../storage/runtime.ts";
 import type { Credentials } from "./auth-request.ts";
 
@@ -29,57 +29,58 @@ function isTooLong(text: string): boolean {
   return text.length > INPUT_LIMITS.credentialLength;
 }
 
-/** The lookup that will most likely be needed, for a cold isolate to make in its one round trip. */
-export async function expectedLookup(runtime: Runtime, given: Credentials): Promise<Lookup<unknown> | undefined> {
+/** The facts that will most likely be needed, for a cold isolate to fetch in its one round trip. */
+export async function expectedFacts(runtime: Runtime, given: Credentials): Promise<FactQuery[]> {
   const text = given.key || given.typed || given.bearer || given.queryToken;
-  return text && !isTooLong(text) ? expectedKeyLookup(runtime, text) : undefined;
+  const query = text && !isTooLong(text) ? await expectedKeyQuery(runtime, text) : undefined;
+  return query ? [query] : [];
 }
 
-async function checkKey(reader: Reader, text: string): Promise<CredentialResult> {
+async function checkKey(facts: Facts, text: string): Promise<CredentialResult> {
   if (isTooLong(text)) return TOO_LONG;
-  const redeem = hasTokenShape(text) ? await recogniseEphemeralKey(reader, text) : undefined;
-  return redeem ? { redeem } : identifyKey(reader, text);
+  const redeem = hasTokenShape(text) ? await recogniseEphemeralKey(facts, text) : undefined;
+  return redeem ? { redeem } : identifyKey(facts, text);
 }
 
-function checkJwt(reader: Reader, text: string | undefined): Promise<CredentialResult> | CredentialResult | undefined {
-  const { jwt } = reader.runtime.settings;
+function checkJwt(facts: Facts, text: string | undefined): Promise<CredentialResult> | CredentialResult | undefined {
+  const { jwt } = facts.runtime.settings;
   if (!jwt || !text || !looksLikeJwt(text)) return undefined;
-  return isTooLong(text) ? TOO_LONG : identifyJwt(reader, jwt, text);
+  return isTooLong(text) ? TOO_LONG : identifyJwt(facts, jwt, text);
 }
 
 /** The credentials that count only when no header holds one of ours. */
 async function identifyFallback(
-  reader: Reader,
+  facts: Facts,
   given: Credentials,
   stream: boolean | undefined,
 ): Promise<CredentialResult | undefined> {
   const { queryToken, session } = given;
   if (queryToken && stream) {
-    const credential = await (checkJwt(reader, queryToken) ?? checkKey(reader, queryToken));
+    const credential = await (checkJwt(facts, queryToken) ?? checkKey(facts, queryToken));
     // Otherwise any web page could get its visitors banned with an <img> tag.
     return credential.refusal && given.fromOtherSite ? { ...credential, strike: false } : credential;
   }
-  if (session) return identifySession(reader, await sha256Hex(session));
-  return given.localhost ? identifyRoot(reader, { kind: "localhost" }) : undefined;
+  if (session) return identifySession(facts, await sha256Hex(session));
+  return given.localhost ? identifyRoot(facts, { kind: "localhost" }) : undefined;
 }
 
 /** The first credential found decides, with no fall-back. Changes nothing, so it may run before the request is admitted. */
 export async function identify(
-  reader: Reader,
+  facts: Facts,
   given: Credentials,
   stream: boolean | undefined,
 ): Promise<CredentialResult> {
   const { key, typed, bearer } = given;
-  const asJwt = checkJwt(reader, typed ?? bearer);
+  const asJwt = checkJwt(facts, typed ?? bearer);
   if (asJwt) return asJwt;
   const named = key || typed;
-  if (named) return checkKey(reader, named);
+  if (named) return checkKey(facts, named);
   if (bearer) {
-    const credential = await checkKey(reader, bearer);
+    const credential = await checkKey(facts, bearer);
     // An imported key can have any shape, so only a miss shows that the value is the upstream's.
     if (credential !== NO_MATCH || parseKey(bearer) || hasTokenShape(bearer)) return credential;
   }
-  const fallback = await identifyFallback(reader, given, stream);
+  const fallback = await identifyFallback(facts, given, stream);
   if (!bearer) return fallback ?? NO_CREDENTIAL;
   return fallback ? { ...fallback, miss: true } : NOT_OUR_BEARER;
 }

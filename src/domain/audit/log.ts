@@ -3,10 +3,10 @@ import type { SQLiteColumn } from "drizzle-orm/sqlite-core";
 import { z } from "zod";
 import { startTimeField, textField, timeField } from "../../base/fields.ts";
 import type { Caller, Principal } from "../../base/principal.ts";
+import { BOOTSTRAP_KEY_ID } from "../../base/principal.ts";
 import { listed } from "../../storage/db/bulk.ts";
 import { listPage, type Page, pageQuery } from "../../storage/db/paging.ts";
 import { auditLog } from "../../storage/db/schema.ts";
-import { BOOTSTRAP_KEY_ID } from "../../storage/db/setup.ts";
 import { type AuditRecord, toAuditRecord } from "../../storage/events.ts";
 import { query, type Runtime } from "../../storage/runtime.ts";
 

@@ -3,8 +3,9 @@ import { sha256Hex } from "../../base/crypto.ts";
 import { fail, refusal } from "../../base/errors.ts";
 import type { Caller, CredentialRef, Identity } from "../../base/principal.ts";
 import { MINUTE, SECOND, toIso } from "../../base/time.ts";
-import { Reader } from "../../storage/cache/reader.ts";
+import { CachedFacts } from "../../storage/cache/cached-facts.ts";
 import { commit } from "../../storage/db/commit.ts";
+import type { Facts } from "../../storage/facts.ts";
 import { call, logFailure, RETRY_AFTER_FAULT_SECONDS, type Runtime } from "../../storage/runtime.ts";
 import { identifyCredentialRef } from "../keys/credential-ref.ts";
 import { callLimiter } from "../limits/stub.ts";
@@ -33,14 +34,14 @@ function grantName(digest: string): string {
 }
 
 /** Needs both D1's generated seed and the salt: an old system may share the salt, and a backup holds the seed. */
-async function signingKey(reader: Reader): Promise<string> {
-  return (await reader.snapshot()).seed + reader.runtime.settings.salt;
+async function signingKey(facts: Facts): Promise<string> {
+  return (await facts.snapshot()).seed + facts.runtime.settings.salt;
 }
 
 export async function mintEphemeralKey(runtime: Runtime, caller: Caller): Promise<EphemeralKeyRecord> {
   if (caller.principal.ephemeral) fail("forbidden", "An ephemeral key cannot mint another.");
   const grant: Grant = { minter: caller.principal.credential, expiresAt: Date.now() + LIFETIME_SECONDS * SECOND };
-  const token = await signToken(await signingKey(new Reader(runtime)), grant.expiresAt);
+  const token = await signToken(await signingKey(new CachedFacts(runtime)), grant.expiresAt);
   const name = grantName(await sha256Hex(token));
   // If the commit then fails, nobody learns the token and the grant expires unused.
   await call(
@@ -56,9 +57,9 @@ export async function mintEphemeralKey(runtime: Runtime, caller: Caller): Promis
   return { ephemeralMasterKey: token, expiresAt, expiresInSeconds: LIFETIME_SECONDS };
 }
 
-async function redeem(reader: Reader, token: string, expiresAt: number): Promise<Identity> {
+async function redeem(facts: Facts, token: string, expiresAt: number): Promise<Identity> {
   if (Date.now() >= expiresAt) return { refusal: refusal("expired_key") };
-  const { runtime } = reader;
+  const { runtime } = facts;
   const kv = runtime.env.KEYWARD_KV;
   const digest = await sha256Hex(token);
   const grant = await call(
@@ -71,7 +72,7 @@ async function redeem(reader: Reader, token: string, expiresAt: number): Promise
     const detail = "This ephemeral key has not reached this location yet. It is unspent: try again.";
     return { refusal: refusal("unavailable", detail, RETRY_AFTER_FAULT_SECONDS) };
   }
-  const minter = await identifyCredentialRef(reader, grant.minter);
+  const minter = await identifyCredentialRef(facts, grant.minter);
   if (minter.refusal) return minter;
   // KV cannot read and delete atomically, so the Durable Object decides which racing request wins.
   if (!(await callLimiter(runtime, `ephemeral:${digest}`, (limiter) => limiter.spend(expiresAt + SPEND_MARGIN_MS)))) {
@@ -83,9 +84,9 @@ async function redeem(reader: Reader, token: string, expiresAt: number): Promise
 
 /** For a genuine token, a function that spends it. Call that only once the request has passed the ban and the address limit. */
 export async function recogniseEphemeralKey(
-  reader: Reader,
+  facts: Facts,
   text: string,
 ): Promise<(() => Promise<Identity>) | undefined> {
-  const expiresAt = hasTokenShape(text) ? await verifiedExpiry(await signingKey(reader), text) : undefined;
-  return expiresAt === undefined ? undefined : () => redeem(reader, text, expiresAt);
+  const expiresAt = hasTokenShape(text) ? await verifiedExpiry(await signingKey(facts), text) : undefined;
+  return expiresAt === undefined ? undefined : () => redeem(facts, text, expiresAt);
 }

@@ -1,13 +1,11 @@
-import { eq } from "drizzle-orm";
 import { createRemoteJWKSet, decodeJwt, decodeProtectedHeader, errors, type JWTVerifyGetKey, jwtVerify } from "jose";
 import { utf8 } from "../../base/crypto.ts";
 import { refusal } from "../../base/errors.ts";
 import { memoize } from "../../base/memoize.ts";
-import { type Identity, type Principal, UNRESTRICTED } from "../../base/principal.ts";
+import { type Identity, UNRESTRICTED } from "../../base/principal.ts";
 import type { JwtSettings } from "../../base/settings.ts";
 import { SECOND } from "../../base/time.ts";
-import { type Lookup, plan, type Reader } from "../../storage/cache/reader.ts";
-import { profiles, roles } from "../../storage/db/schema.ts";
+import type { Facts, KnownProfile, Rules } from "../../storage/facts.ts";
 import { call, DependencyError, type Runtime } from "../../storage/runtime.ts";
 import { effectiveScopes } from "./scopes.ts";
 
@@ -74,44 +72,29 @@ function refuseToken(error: unknown): Identity {
   };
 }
 
-function profileLookup({ db }: Runtime, subject: string): Lookup<Omit<Principal, "credential"> & { active: boolean }> {
-  return {
-    cacheKey: `subject:${subject}`,
-    plan: () =>
-      plan({
-        statement: db
-          .select({ profile: profiles, roleScopes: roles.scopes })
-          .from(profiles)
-          .leftJoin(roles, eq(roles.role, profiles.role))
-          .where(eq(profiles.externalId, subject)),
-        resolve([row], { rules }) {
-          if (!row) return undefined;
-          const { id, name, role, status, revision } = row.profile;
-          const stored = row.roleScopes ?? [];
-          const scopes = effectiveScopes(row.profile, {
-            Consumer: stored,
-            Curator: stored,
-            Administrator: rules.catalogue,
-          });
-          const unconfined = { keyId: null, organizationId: null, meta: null, restrictions: UNRESTRICTED };
-          return { ...unconfined, name, role, scopes, ownerId: id, revision, active: status === "active" };
-        },
-      }),
-  };
-}
+/** Sorting an Administrator's catalogue for each request would be slow. */
+const scopesOf = memoize((rules: Rules) =>
+  memoize((profile: KnownProfile) => {
+    const { roleScopes } = profile;
+    return effectiveScopes(profile, { Consumer: roleScopes, Curator: roleScopes, Administrator: rules.catalogue });
+  }),
+);
 
 /** The profile that a verified token names, as it is now. */
-export async function identifySubject(reader: Reader, subject: string, expiresAt: number): Promise<Identity> {
+export async function identifySubject(facts: Facts, subject: string, expiresAt: number): Promise<Identity> {
   if (Date.now() >= expiresAt) return { refusal: refusal("expired_key", "The token has expired.") };
-  const found = await reader.find(profileLookup(reader.runtime, subject));
-  if (!found) return { refusal: refusal("invalid_key", "No profile has the token's subject as its externalId.") };
-  const { active, ...principal } = found;
-  if (!active) return { refusal: refusal("inactive_owner", "The token's profile is inactive.") };
-  return { principal: { ...principal, credential: { kind: "jwt", subject, expiresAt } } };
+  const profile = await facts.find({ kind: "profile", id: subject });
+  if (!profile) return { refusal: refusal("invalid_key", "No profile has the token's subject as its externalId.") };
+  const { id: ownerId, name, role, status, revision } = profile;
+  if (status !== "active") return { refusal: refusal("inactive_owner", "The token's profile is inactive.") };
+  const scopes = scopesOf((await facts.snapshot()).rules)(profile);
+  const unconfined = { keyId: null, organizationId: null, meta: null, restrictions: UNRESTRICTED };
+  const credential = { kind: "jwt" as const, subject, expiresAt };
+  return { principal: { ...unconfined, name, role, scopes, ownerId, revision, credential } };
 }
 
 export async function identifyJwt(
-  reader: Reader,
+  facts: Facts,
   { keySource, issuer, audience }: JwtSettings,
   token: string,
 ): Promise<Identity> {
@@ -123,12 +106,12 @@ export async function identifyJwt(
     const verified =
       typeof keySource === "string"
         ? await jwtVerify(token, utf8(keySource), { ...options, algorithms: ["HS256"] })
-        : await jwtVerify(token, keyFrom(reader.runtime, keySource), { ...options, algorithms: PUBLIC_KEY_ALGORITHMS });
+        : await jwtVerify(token, keyFrom(facts.runtime, keySource), { ...options, algorithms: PUBLIC_KEY_ALGORITHMS });
     claims = verified.payload;
   } catch (error) {
     return refuseToken(error);
   }
   if (typeof claims.sub !== "string")
     return { refusal: refusal("invalid_key", `The token's "sub" claim is not text.`) };
-  return identifySubject(reader, claims.sub, ((claims.exp ?? 0) + CLOCK_SKEW_SECONDS) * SECOND);
+  return identifySubject(facts, claims.sub, ((claims.exp ?? 0) + CLOCK_SKEW_SECONDS) * SECOND);
 }

@@ -3,6 +3,7 @@ import type { Role } from "../../base/access.ts";
 import { randomId } from "../../base/crypto.ts";
 import { invalidField, RefusalError, refusal } from "../../base/errors.ts";
 import { INPUT_LIMITS } from "../../base/input-limits.ts";
+import { prefixOf } from "../../base/key-format.ts";
 import { actorId, holdsScope, type Principal } from "../../base/principal.ts";
 import { listed } from "../../storage/db/bulk.ts";
 import type { Check } from "../../storage/db/checks.ts";
@@ -12,7 +13,6 @@ import { requireGrantable } from "../identity/authority.ts";
 import type { ProfileRow } from "../identity/profiles.ts";
 import { readRoles } from "../identity/roles.ts";
 import { effectiveScopes, type RoleScopes } from "../identity/scopes.ts";
-import { prefixOf } from "./format.ts";
 import type { NewKey } from "./input.ts";
 import { foldName, type KeyRow, type NamedKeyRow, permissionsOf } from "./record.ts";
 

@@ -3,6 +3,7 @@ import { z } from "zod";
 import { invalidFields, RefusalError } from "../../base/errors.ts";
 import { roleField, startTimeField, textField, timeField } from "../../base/fields.ts";
 import { INPUT_LIMITS } from "../../base/input-limits.ts";
+import { inertHash } from "../../base/key-format.ts";
 import type { Caller, Principal } from "../../base/principal.ts";
 import { asRows, listed } from "../../storage/db/bulk.ts";
 import { CHANGED_MEANWHILE, noRow, retryingOnChange } from "../../storage/db/checks.ts";
@@ -11,7 +12,6 @@ import { apiKeys, keySecrets, state } from "../../storage/db/schema.ts";
 import { query, type Runtime } from "../../storage/runtime.ts";
 import { catalogueChange } from "../identity/catalogue.ts";
 import { assignmentFor, keyDrafter, readReferences } from "./draft.ts";
-import { inertHash } from "./format.ts";
 import { keyFields, withName } from "./input.ts";
 import type { KeyRow } from "./record.ts";
 

@@ -1,5 +1,7 @@
 import { and, eq, gt, isNotNull, isNull, or } from "drizzle-orm";
+import { randomBytes } from "../../base/crypto.ts";
 import { fail } from "../../base/errors.ts";
+import { generateKey, hashKey, prefixOf } from "../../base/key-format.ts";
 import type { Caller } from "../../base/principal.ts";
 import { SECOND, toIso } from "../../base/time.ts";
 import { anyRow, CHANGED_MEANWHILE, type Check, retryingOnChange } from "../../storage/db/checks.ts";
@@ -9,7 +11,6 @@ import { query, type Runtime } from "../../storage/runtime.ts";
 import { requireGrantable, requireHeld } from "../identity/authority.ts";
 import { catalogueChange } from "../identity/catalogue.ts";
 import { assignmentFor, keyDrafter, namesOf, readReferences } from "./draft.ts";
-import { issueSecret, prefixOf } from "./format.ts";
 import type { KeyPatch, NewKey } from "./input.ts";
 import { requireKeyRow } from "./list.ts";
 import {
@@ -29,6 +30,16 @@ function auditDetails({ meta, expiresAt, ...fields }: KeyPatch): Record<string, 
     ...(expiresAt !== undefined && { expiresAt: toIso(expiresAt) }),
     ...(meta !== undefined && { meta: "changed" }),
   };
+}
+
+/** A new secret for a key: the plaintext to show once, and the row to keep. */
+async function issueSecret(
+  encryptionSalt: string,
+  keyId: string,
+  salt: string = randomBytes(16).toHex(),
+): Promise<{ key: string; row: typeof keySecrets.$inferInsert }> {
+  const key = generateKey(keyId);
+  return { key, row: { hash: await hashKey(encryptionSalt, salt, key), keyId, scheme: "keyward", salt } };
 }
 
 async function requireUnrevoked(runtime: Runtime, caller: Caller, id: string): Promise<NamedKeyRow> {

@@ -1,7 +1,6 @@
 import { z } from "zod";
 import { QUOTA_PERIODS, ROLES } from "../../base/access.ts";
-import { knownRanges } from "../../base/ip.ts";
-import type { Restrictions } from "../../base/principal.ts";
+import { restrictionsOf, type StoredRestrictions } from "../../base/principal.ts";
 import { toIso } from "../../base/time.ts";
 import type { apiKeys } from "../../storage/db/schema.ts";
 import type { Permissions } from "../identity/authority.ts";
@@ -49,14 +48,9 @@ export function statusOf(key: Pick<KeyRow, "revokedAt" | "expiresAt" | "enabled"
   return key.enabled ? "active" : "disabled";
 }
 
-type RestrictionFields = Pick<KeyRow, "expiresAt" | "allowedIps" | "rateLimit" | "quota">;
-
-export function restrictionsOf({ expiresAt, allowedIps, rateLimit, quota }: RestrictionFields): Restrictions {
-  return { expiresAt, allowedRanges: knownRanges(allowedIps), rateLimit, quota };
-}
-
 export function permissionsOf(
-  key: RestrictionFields & Pick<KeyRow, "role" | "scopes" | "ownerId" | "organizationId" | "enabled"> & { id?: string },
+  key: StoredRestrictions &
+    Pick<KeyRow, "role" | "scopes" | "ownerId" | "organizationId" | "enabled"> & { id?: string },
 ): Permissions {
   const { id: keyId, role, scopes, ownerId, organizationId, enabled: usable } = key;
   return { keyId, role, scopes, ownerId, organizationId, usable, restrictions: restrictionsOf(key) };

@@ -1,11 +1,11 @@
 import { and, eq, isNull, type SQL, sql } from "drizzle-orm";
 import { fail } from "../../base/errors.ts";
 import type { Caller } from "../../base/principal.ts";
-import { Reader } from "../../storage/cache/reader.ts";
+import { BOOTSTRAP_KEY_ID } from "../../base/principal.ts";
+import { CachedFacts } from "../../storage/cache/cached-facts.ts";
 import { anyRow } from "../../storage/db/checks.ts";
 import { type AuditEntry, commit } from "../../storage/db/commit.ts";
 import { apiKeys } from "../../storage/db/schema.ts";
-import { BOOTSTRAP_KEY_ID } from "../../storage/db/setup.ts";
 import type { Runtime } from "../../storage/runtime.ts";
 import { keyIdOf, keyIdWithin } from "./authenticate.ts";
 import { getKey, managedBy, requireKeyRow } from "./list.ts";
@@ -38,7 +38,7 @@ export async function revokeKey(runtime: Runtime, caller: Caller, id: string): P
 export async function revokeKeyByValue(runtime: Runtime, caller: Caller, text: string): Promise<KeyRecord> {
   const { organizationId } = caller.principal;
   const found =
-    organizationId === null ? keyIdOf(new Reader(runtime), text) : keyIdWithin(runtime, organizationId, text);
+    organizationId === null ? keyIdOf(new CachedFacts(runtime), text) : keyIdWithin(runtime, organizationId, text);
   const id = (await found) ?? fail("not_found", "No key has this value.");
   if (id === BOOTSTRAP_KEY_ID) fail("conflict", "No call can revoke a bootstrap key. Changing its setting retires it.");
   await revokeKey(runtime, caller, id);

@@ -1,7 +1,7 @@
 import { type Address, isPrivate, type Range, type SortableAddress } from "../../base/ip.ts";
 import { memoize } from "../../base/memoize.ts";
 import type { Settings } from "../../base/settings.ts";
-import type { Rules, StoredIpRule } from "../../storage/cache/snapshot.ts";
+import type { Rules, StoredIpRule } from "../../storage/facts.ts";
 import { RangeIndex } from "./range-index.ts";
 
 export interface FilterRule {

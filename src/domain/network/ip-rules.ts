@@ -7,11 +7,12 @@ import { INPUT_LIMITS } from "../../base/input-limits.ts";
 import type { Address } from "../../base/ip.ts";
 import type { Caller } from "../../base/principal.ts";
 import { toIso } from "../../base/time.ts";
-import { currentSnapshot, type StoredIpRule } from "../../storage/cache/snapshot.ts";
+import { currentSnapshot } from "../../storage/cache/snapshot.ts";
 import { anyRow, CHANGED_MEANWHILE, type Check, retryingOnChange } from "../../storage/db/checks.ts";
 import { commit } from "../../storage/db/commit.ts";
 import { listPage, type Page, type PageQuery } from "../../storage/db/paging.ts";
 import { ipRules } from "../../storage/db/schema.ts";
+import type { StoredIpRule } from "../../storage/facts.ts";
 import { query, type Runtime } from "../../storage/runtime.ts";
 import { buildFilter, filterAddress } from "./filter.ts";
 

@@ -1,7 +1,7 @@
 import { bothOf } from "../../base/access.ts";
 import { invalidField, type Refusal } from "../../base/errors.ts";
 import { memoize } from "../../base/memoize.ts";
-import type { Rules } from "../../storage/cache/snapshot.ts";
+import type { Rules } from "../../storage/facts.ts";
 import { type PolicyRule, type VersionedPolicy, versioned } from "./document.ts";
 import { Matcher } from "./matcher.ts";
 import { readLooseSegment, readStoredSegment } from "./pattern.ts";

@@ -1,7 +1,7 @@
 import { fail } from "../../base/errors.ts";
 import { memoize } from "../../base/memoize.ts";
 import type { Settings } from "../../base/settings.ts";
-import type { Rules } from "../../storage/cache/snapshot.ts";
+import type { Rules } from "../../storage/facts.ts";
 import { unseal } from "./cipher.ts";
 
 const openedValues = memoize((_: Rules) => new Map<string, string>());

@@ -3,9 +3,9 @@ import { randomBase62, sha256Hex } from "../../base/crypto.ts";
 import { refusal } from "../../base/errors.ts";
 import type { Caller, Identity } from "../../base/principal.ts";
 import { HOUR } from "../../base/time.ts";
-import { plan, type Reader } from "../../storage/cache/reader.ts";
 import { commit } from "../../storage/db/commit.ts";
 import { consoleSessions } from "../../storage/db/schema.ts";
+import type { Facts } from "../../storage/facts.ts";
 import type { Runtime } from "../../storage/runtime.ts";
 import { identifyCredentialRef } from "../keys/credential-ref.ts";
 
@@ -33,19 +33,11 @@ export async function closeSession(runtime: Runtime, caller: Caller): Promise<vo
 }
 
 /** A lapsed or unknown session is never a strike: an idle tab sends one by itself. */
-export async function identifySession(reader: Reader, hash: string): Promise<Identity> {
-  const { db } = reader.runtime;
-  const session = await reader.find({
-    cacheKey: `session:${hash}`,
-    plan: () =>
-      plan({
-        statement: db.select().from(consoleSessions).where(eq(consoleSessions.hash, hash)),
-        resolve: ([row]) => row,
-      }),
-  });
+export async function identifySession(facts: Facts, hash: string): Promise<Identity> {
+  const session = await facts.find({ kind: "session", id: hash });
   if (!session || session.expiresAt <= Date.now()) {
     return { refusal: refusal("expired_key", "The session has ended."), miss: !session };
   }
-  const identity = await identifyCredentialRef(reader, JSON.parse(session.origin));
+  const identity = await identifyCredentialRef(facts, JSON.parse(session.origin));
   return identity.refusal ? identity : { principal: { ...identity.principal, sessionHash: hash } };
 }

@@ -6,8 +6,9 @@ import { visibleAuditIds } from "../../domain/audit/log.ts";
 import { identifyCredentialRef } from "../../domain/keys/credential-ref.ts";
 import { identifySession } from "../../domain/sessions/console-sessions.ts";
 import { LIVE_FEED } from "../../guard/access.ts";
-import { Reader } from "../../storage/cache/reader.ts";
+import { CachedFacts } from "../../storage/cache/cached-facts.ts";
 import type { Feed, FeedEvent } from "../../storage/events.ts";
+import type { Facts } from "../../storage/facts.ts";
 import { createRuntime } from "../../storage/runtime.ts";
 import type { Listener } from "./join.ts";
 
@@ -17,13 +18,13 @@ const RECHECK_MS = 30 * SECOND;
 const CLOSE = { normal: 1000, policyViolation: 1008, tryAgainLater: 1013 };
 
 /** The events that a listener may see, or undefined if it may no longer listen. */
-async function eventsFor(reader: Reader, { origin, sessionHash }: Listener, events: FeedEvent[]) {
+async function eventsFor(facts: Facts, { origin, sessionHash }: Listener, events: FeedEvent[]) {
   const { principal } = await (sessionHash
-    ? identifySession(reader, sessionHash)
-    : identifyCredentialRef(reader, origin));
+    ? identifySession(facts, sessionHash)
+    : identifyCredentialRef(facts, origin));
   if (!principal || checkRequirement(principal, LIVE_FEED)) return undefined;
   const auditIds = events.flatMap((event) => (event.type === "audit" ? [event.id] : []));
-  const visible = await visibleAuditIds(reader.runtime, principal, auditIds);
+  const visible = await visibleAuditIds(facts.runtime, principal, auditIds);
   return events.filter((event) => event.type !== "audit" || visible.has(event.id));
 }
 
@@ -57,11 +58,11 @@ export class EventFeed extends DurableObject<Env> implements Feed {
   /** Closes the sockets that may no longer listen, or that cannot be judged. Gives the number still open. */
   async #deliver(events: FeedEvent[]): Promise<number> {
     let open = 0;
-    let reader: Reader | undefined;
+    let facts: Facts | undefined;
     for (const socket of this.ctx.getWebSockets().filter(({ readyState }) => readyState === WebSocket.OPEN)) {
       try {
-        reader ??= new Reader(createRuntime(this.env, this.ctx), "uncached");
-        const visible = await eventsFor(reader, socket.deserializeAttachment(), events);
+        facts ??= new CachedFacts(createRuntime(this.env, this.ctx), "uncached");
+        const visible = await eventsFor(facts, socket.deserializeAttachment(), events);
         if (!visible) socket.close(CLOSE.policyViolation, "The credential no longer allows this feed.");
         if (!visible || socket.readyState !== WebSocket.OPEN) continue;
         for (const event of visible) socket.send(JSON.stringify(event));

@@ -33,14 +33,14 @@ async function forward(context: RequestContext, decision: Decision, credentials:
     request,
     runtime: { env, settings },
   } = context;
-  const { access, reader } = decision;
+  const { access, facts } = decision;
   const { pathFields, inject } = access?.rule ?? {};
   const body = pathFields?.length ? await checkedBody(context, pathFields) : request.body;
   const given = forwardableHeaders(context);
   const holdsSecret = await secretsFilter(context, decision, credentials, given);
   const headers = upstreamHeaders(context, given, holdsSecret);
   if (inject) {
-    const { rules } = await reader.snapshot();
+    const { rules } = await facts.snapshot();
     for (const [name, value] of await injectedHeaders(settings, rules, inject)) headers[name.toLowerCase()] = value;
   }
 

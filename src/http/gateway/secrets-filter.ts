@@ -3,16 +3,16 @@ import { BoundedMap } from "../../base/bounded-map.ts";
 import { secretFinder } from "../../base/crypto.ts";
 import { RefusalError } from "../../base/errors.ts";
 import { INPUT_LIMITS } from "../../base/input-limits.ts";
+import { KEY_PATTERN } from "../../base/key-format.ts";
 import { TOKEN_PATTERN } from "../../domain/ephemeral/token.ts";
 import { looksLikeJwt, namesIssuer } from "../../domain/identity/jwt.ts";
 import { isBootstrapDigest, keyIdOf } from "../../domain/keys/authenticate.ts";
-import { KEY_PATTERN } from "../../domain/keys/format.ts";
 import { decodeEscapes } from "../../domain/policy/readings.ts";
 import type { Credentials } from "../../guard/auth-request.ts";
 import type { Decision } from "../../guard/decide.ts";
 import { chargeGuess, isExcluded } from "../../guard/request-limits.ts";
-import type { Reader } from "../../storage/cache/reader.ts";
 import { saltedDigest } from "../../storage/db/setup.ts";
+import type { Facts } from "../../storage/facts.ts";
 import { perIsolate } from "../../storage/runtime.ts";
 import type { RequestContext } from "../pipeline/request-context.ts";
 
@@ -55,18 +55,18 @@ interface Finding {
   remember?(): void;
 }
 
-async function examine(reader: Reader, token: string, lookUp: boolean): Promise<Finding> {
-  const { runtime } = reader;
+async function examine(facts: Facts, token: string, lookUp: boolean): Promise<Finding> {
+  const { runtime } = facts;
   const { jwt } = runtime.settings;
   if (OUR_SHAPES.test(token) || (jwt && looksLikeJwt(token) && namesIssuer(token, jwt.issuer))) return { ours: true };
   if (token.length > INPUT_LIMITS.credentialLength) return { ours: false };
   const digest = await saltedDigest(runtime, token);
   if (await isBootstrapDigest(runtime, digest)) return { ours: true, isNew: true };
   if (!lookUp) return { ours: false };
-  const { hasImportedKeys, version } = await reader.snapshot();
+  const { hasImportedKeys, version } = await facts.snapshot();
   const checkedAt = foreignTokens(runtime).get(digest);
   if (checkedAt === version) return { ours: false };
-  if (hasImportedKeys && (await keyIdOf(reader, token)) !== undefined) return { ours: true, isNew: true };
+  if (hasImportedKeys && (await keyIdOf(facts, token)) !== undefined) return { ours: true, isNew: true };
   return { ours: false, isNew: checkedAt === undefined, remember: () => foreignTokens(runtime).set(digest, version) };
 }
 
@@ -88,7 +88,7 @@ function candidatesIn({ runtime, queryString }: RequestContext, headers: Record<
 /** Gives a test for text that holds a credential of ours, whether or not it was the one that decided. */
 export async function secretsFilter(
   context: RequestContext,
-  { reader, principal }: Decision,
+  { facts, principal }: Decision,
   { key }: Credentials,
   headers: Record<string, string>,
 ): Promise<HoldsSecret> {
@@ -101,7 +101,7 @@ export async function secretsFilter(
   if (keyDecided) candidates.delete(key);
   const findings: Finding[] = [];
   for (const [token, lookUp] of candidates) {
-    const finding = await examine(reader, token, lookUp);
+    const finding = await examine(facts, token, lookUp);
     if (finding.ours) secrets.push(token);
     findings.push(finding);
   }

@@ -1,37 +1,14 @@
 import { type SQL, sql } from "drizzle-orm";
 import { BUILT_IN_SCOPES, sortedSet } from "../../base/access.ts";
-import type { SortableAddress } from "../../base/ip.ts";
 import { describeError } from "../../base/log.ts";
 import { listed } from "../db/bulk.ts";
 import type { Statement } from "../db/client.ts";
+import { factStatements } from "../db/fact-queries.ts";
 import { MIGRATIONS, migrate } from "../db/migrate.ts";
 import { state } from "../db/schema.ts";
 import { bootstrapDigests, matchesSettings, recordSettings, requireSameSalt } from "../db/setup.ts";
+import type { Fact, FactQuery, Rules, Snapshot } from "../facts.ts";
 import { inBackground, perIsolate, query, type Runtime } from "../runtime.ts";
-
-export type StoredIpRule = [id: string, action: "allow" | "deny", first: SortableAddress, last: SortableAddress];
-export type StoredProviderConfig = [reference: string, value: string, isSecret: 0 | 1];
-
-/** What applies to every request. The object stays the same until it changes, so subjects memoize on it. */
-export interface Rules {
-  version: string;
-  ipRules: StoredIpRule[];
-  policy: { document: string; etag: string } | null;
-  catalogue: string[];
-  /** Only those that the policy names. */
-  providerConfigs: StoredProviderConfig[];
-}
-
-export interface Snapshot {
-  version: string;
-  rules: Rules;
-  seed: string;
-  hasImportedKeys: boolean;
-  /** When the read began: the lease runs from there, however long the answer took. */
-  readAt: number;
-  /** Nothing cached, of any kind, is used from this time on. */
-  freshUntil: number;
-}
 
 interface Memory {
   snapshot?: Snapshot;
@@ -96,13 +73,13 @@ function rulesFrom(version: string, rows: Awaited<ReturnType<typeof selectRules>
   };
 }
 
-async function tryRead(runtime: Runtime, known: Rules | undefined, alongside: Statement | undefined) {
+async function tryRead(runtime: Runtime, known: Rules | undefined, alongside: Statement[]) {
   const stateQuery = selectState(runtime, await bootstrapDigests(runtime));
   const readAt = Date.now();
   try {
-    const batch = runtime.db.batch([stateQuery, selectRules(runtime, known), ...(alongside ? [alongside] : [])]);
-    const [[row], ruleRows, rows] = await query(runtime, batch);
-    return row?.migrations === MIGRATIONS.length ? { row, ruleRows, rows: rows as unknown, readAt } : undefined;
+    const batch = runtime.db.batch([stateQuery, selectRules(runtime, known), ...alongside]);
+    const [[row], ruleRows, ...rows] = await query(runtime, batch);
+    return row?.migrations === MIGRATIONS.length ? { row, ruleRows, rows: rows as unknown[], readAt } : undefined;
   } catch (error) {
     if (/no such (table|column)/.test(describeError(error))) return undefined;
     throw error;
@@ -110,7 +87,7 @@ async function tryRead(runtime: Runtime, known: Rules | undefined, alongside: St
 }
 
 /** Assumes that the database is ready, so that a cold isolate makes one round trip; prepares it if it is not. */
-async function readPrepared(runtime: Runtime, known: Rules | undefined, alongside: Statement | undefined) {
+async function readPrepared(runtime: Runtime, known: Rules | undefined, alongside: Statement[]) {
   const memory = memoryOf(runtime);
   let read = await tryRead(runtime, known, alongside);
   if (!read) {
@@ -130,14 +107,15 @@ async function readPrepared(runtime: Runtime, known: Rules | undefined, alongsid
   return read;
 }
 
-/** Renews the lease. `alongside` runs in the same batch, so its rows belong to the returned version. */
+/** Renews the lease. The facts are read in the same batch, so they belong to the returned version. */
 export async function readSnapshot(
   runtime: Runtime,
-  alongside?: Statement,
-): Promise<{ snapshot: Snapshot; rows: unknown }> {
+  queries: FactQuery[] = [],
+): Promise<{ snapshot: Snapshot; facts: Map<string, Fact> }> {
+  const { statements, factsIn } = await factStatements(runtime, queries);
   const memory = memoryOf(runtime);
   const known = memory.snapshot?.rules;
-  const { row, ruleRows, rows, readAt } = await readPrepared(runtime, known, alongside);
+  const { row, ruleRows, rows, readAt } = await readPrepared(runtime, known, statements);
   const snapshot: Snapshot = {
     version: row.version,
     rules: known?.version === row.rulesVersion ? known : rulesFrom(row.rulesVersion, ruleRows),
@@ -148,7 +126,7 @@ export async function readSnapshot(
     freshUntil: readAt + Math.min(runtime.settings.leaseMs, row.leaseMs),
   };
   if (!memory.snapshot || readAt >= memory.snapshot.readAt) memory.snapshot = snapshot;
-  return { snapshot, rows };
+  return { snapshot, facts: await factsIn(rows) };
 }
 
 /** The cached snapshot while its lease lasts. Past half of the lease, starts a renewal that no request waits for. */

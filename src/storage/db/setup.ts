@@ -1,10 +1,9 @@
 import { sql } from "drizzle-orm";
 import { sha256Hex } from "../../base/crypto.ts";
 import { fail } from "../../base/errors.ts";
+import { BOOTSTRAP_KEY_ID } from "../../base/principal.ts";
 import { perIsolate, query, type Runtime } from "../runtime.ts";
 import { keySecrets, state } from "./schema.ts";
-
-export const BOOTSTRAP_KEY_ID = "bootstrap";
 
 /** The database's clock, which every isolate shares. */
 export const DATABASE_NOW = sql<number>`cast(unixepoch('subsec') * 1000 as integer)`;

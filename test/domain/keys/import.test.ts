@@ -1,5 +1,5 @@
 import { describe, expect, it } from "vitest";
-import { generateKey } from "../../../src/domain/keys/format.ts";
+import { generateKey } from "../../../src/base/key-format.ts";
 import { MIGRATIONS } from "../../../src/storage/db/migrate.ts";
 import { sha256, times } from "../../support/client.ts";
 import { MASTER_KEY, SECRETS } from "../../support/secrets.ts";

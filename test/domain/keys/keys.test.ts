@@ -252,7 +252,7 @@ describe("revoking", () => {
   });
 
   it("tells only the holder of the whole secret that a key is revoked", async () => {
-    const { generateKey } = await import("../../../src/domain/keys/format.ts");
+    const { generateKey } = await import("../../../src/base/key-format.ts");
     const keyward = startKeyward();
     const { id } = await keyward.createKey();
     await keyward.admin.delete(`/admin/api-keys/${id}`);

@@ -392,7 +392,7 @@ describe("import", () => {
   });
 
   test.for([
-    ["too many keys", () => exportOf(1001), /1,001 keys.*keyward keys import/],
+    ["too many keys", () => exportOf(1001), /up to 1,000 keys.*keyward keys import/],
     ["too many bytes", () => "x".repeat(2_200_000), /2 MB.*keyward keys import/],
     ["a bad value", () => exportOf(3, (index) => (index === 1 ? "Boss" : "Consumer")), /row 3, column role/],
     ["no content", () => "", /The file is empty/],

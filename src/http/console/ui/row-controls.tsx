@@ -5,7 +5,7 @@ import { LinkButton } from "./parts.tsx";
 import type { Column } from "./table.tsx";
 
 interface Controls {
-  /** Names the row to a screen reader. */
+  /** Names the row to a screen facts. */
   about: string;
   edit: string;
   remove?: string;

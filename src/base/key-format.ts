@@ -1,6 +1,5 @@
 import crc32 from "crc-32";
-import { ID_LENGTH, randomBase62, randomBytes, sha256Hex, toBase62 } from "../../base/crypto.ts";
-import type { keySecrets } from "../../storage/db/schema.ts";
+import { ID_LENGTH, randomBase62, sha256Hex, toBase62 } from "./crypto.ts";
 
 const SECRET_BYTES = 32;
 /** 62^43 is just over 2^256. */
@@ -40,14 +39,4 @@ export function hashKey(encryptionSalt: string, keySalt: string, key: string): P
  */
 export function inertHash(hash: string, organizationId: string): string {
   return `${hash}:${organizationId}`;
-}
-
-/** A new secret for a key: the plaintext to show once, and the row to keep. */
-export async function issueSecret(
-  encryptionSalt: string,
-  keyId: string,
-  salt: string = randomBytes(16).toHex(),
-): Promise<{ key: string; row: typeof keySecrets.$inferInsert }> {
-  const key = generateKey(keyId);
-  return { key, row: { hash: await hashKey(encryptionSalt, salt, key), keyId, scheme: "keyward", salt } };
 }

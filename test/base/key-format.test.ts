@@ -1,7 +1,7 @@
 import * as fc from "fast-check";
 import { describe, expect, it } from "vitest";
-import { generateKey, parseKey } from "../../../src/domain/keys/format.ts";
-import { check } from "../../support/properties.ts";
+import { generateKey, parseKey } from "../../src/base/key-format.ts";
+import { check } from "../support/properties.ts";
 
 describe("keys", () => {
   const id = fc.stringMatching(/^[0-9A-Za-z]{12}$/);
