@@ -21,14 +21,16 @@ const inNode = (name: string, folders = [name]) => ({
     name,
     include: testsIn(folders),
     globalSetup: name === "compatibility" ? "test/support/node/releases.ts" : "test/support/node/bundle.ts",
-    env: { WRANGLER_LOG: "log" },
+    // The CLI and wrangler are started many times.
+    env: { WRANGLER_LOG: "log", NODE_COMPILE_CACHE: `${import.meta.dirname}/node_modules/.cache/node` },
     ...timeouts,
   },
 });
 
 export default defineConfig({
   test: {
-    maxWorkers: 2,
+    // More than the cores of a small machine, since tests spend much of their time waiting out leases.
+    maxWorkers: 4,
     silent: "passed-only",
     projects: [
       {
@@ -38,7 +40,14 @@ export default defineConfig({
             miniflare: { bindings: { ...UNSET, ...SECRETS } },
           }),
         ],
-        test: { name: "worker", include: testsIn(["base", "storage", "domain", "guard", "http"]), ...timeouts },
+        // The files share one runtime and one copy of the modules. Each test still starts from empty storage.
+        test: {
+          name: "worker",
+          isolate: false,
+          setupFiles: "test/support/worker/setup.ts",
+          include: testsIn(["base", "storage", "domain", "guard", "http"]),
+          ...timeouts,
+        },
       },
       inNode("system", ["system", "cli", "client", "import-files"]),
       ...["browser", "proxies", "package", "compatibility"].map((name) => inNode(name)),

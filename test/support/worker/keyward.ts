@@ -1,20 +1,14 @@
-import { afterEach, vi } from "vitest";
+import { vi } from "vitest";
 import worker from "../../../src/index.ts";
 import { clientOver, ROOMY_LIMITS, requestInit } from "../client.ts";
 import { SECRETS } from "../secrets.ts";
-import { bindings, reset } from "./runtime.ts";
+import { bindings } from "./runtime.ts";
 import { StorageTap } from "./storage-tap.ts";
 
 export const ORIGIN = "https://api.example.com";
 
-const taps = [];
-
-afterEach(async () => {
-  await Promise.all(taps.splice(0).map((tap) => tap.close()));
-  vi.useRealTimers();
-  vi.restoreAllMocks();
-  await reset();
-});
+/** The storage of each Worker that the present test has started. */
+export const taps = [];
 
 /** Stops the clock for the Worker and its objects alike, and moves it on. Timers still run in real time. */
 export function advanceClock(ms) {
