@@ -1,3 +1,4 @@
+import { existsSync, statfsSync } from "node:fs";
 import { cloudflareTest } from "@cloudflare/vitest-pool-workers";
 import { defineConfig } from "vitest/config";
 import { SETTING_NAMES } from "./src/base/settings.ts";
@@ -8,11 +9,17 @@ process.env.CLOUDFLARE_CF_FETCH_ENABLED = "false";
 // The pool's older wrangler would warn about redact_query_string once for each file.
 process.env.WRANGLER_LOG = "error";
 
+// Each Durable Object is a file that is synced on every write.
+if (existsSync("/dev/shm") && statfsSync("/dev/shm").bavail > 500_000) process.env.TMPDIR ??= "/dev/shm";
+
 /** The pool loads a developer's own .dev.vars, which must not reach the tests. */
 const UNSET = Object.fromEntries(SETTING_NAMES.map((name) => [name, ""]));
 
 /** Generous, so that a slow machine fails no test. */
 const timeouts = { testTimeout: 120_000, hookTimeout: 120_000, expect: { poll: { timeout: 20_000 } } };
+
+/** The pool loads each module by a round trip to Node, and these have hundreds. */
+const PREBUNDLED = ["drizzle-orm", "drizzle-orm/d1", "drizzle-orm/sqlite-core", "zod", "jose", "@hono/zod-openapi"];
 
 const testsIn = (folders: string[]): string[] => folders.map((folder) => `test/${folder}/**/*.test.ts`);
 
@@ -43,6 +50,7 @@ export default defineConfig({
         // The files share one runtime and one copy of the modules. Each test still starts from empty storage.
         test: {
           name: "worker",
+          deps: { optimizer: { ssr: { enabled: true, include: PREBUNDLED } } },
           isolate: false,
           setupFiles: "test/support/worker/setup.ts",
           include: testsIn(["base", "storage", "domain", "guard", "http"]),

@@ -4,9 +4,9 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { text } from "node:stream/consumers";
 import { expect } from "vitest";
+import { CLI, ROOT } from "./paths.ts";
 
-export const ROOT = join(import.meta.dirname, "../../..");
-export const CLI = join(ROOT, "src/cli/main.ts");
+export { CLI, ROOT };
 
 /** Nothing of the developer's own deployment, or of the npm script that runs the tests, reaches a command. */
 export function cleanEnvironment() {
