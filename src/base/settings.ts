@@ -123,6 +123,7 @@ const variables = z.object({
   JWT_ISSUER: z.string().optional(),
   JWT_AUDIENCE: z.string().optional(),
   CACHE_LEASE_MS: amount(0, MINUTE).default(1000),
+  REPLICA_LEASE_SECONDS: amount(0, DAY / SECOND).default(900),
   STORAGE_TIMEOUT_MS: amount(50, MINUTE).default(5000),
   SERVICE_NAME: setting((text) => (/^[ -~]{1,64}$/.test(text) ? text : undefined), "up to 64 ASCII characters").default(
     "keyward",
@@ -200,6 +201,7 @@ function arrange(given: Variables) {
     corsOrigins: given.CORS_ALLOWED_ORIGINS ?? (development ? ["http://localhost:5173"] : []),
     jwt: jwtSettings(given),
     leaseMs: given.CACHE_LEASE_MS,
+    replicaLeaseMs: given.CACHE_LEASE_MS === 0 ? 0 : given.REPLICA_LEASE_SECONDS * SECOND,
     storageTimeoutMs: given.STORAGE_TIMEOUT_MS,
     serviceName: given.SERVICE_NAME,
     logLevel: given.LOG_LEVEL,

@@ -28,6 +28,8 @@ export interface AuthRequest {
   credentials: Credentials;
   /** Units of the key's own limit and quota. */
   cost: number;
+  /** On a server's own request: its client's credentials, so that a cold isolate fetches both keys in one round trip. */
+  clientCredentials?(): Credentials | Promise<Credentials>;
   /** Set when a server asks on a client's behalf. */
   reporter?: { source: string; serverId: string };
 }

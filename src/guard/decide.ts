@@ -4,7 +4,7 @@ import { inRanges } from "../base/ip.ts";
 import { checkRequirement, type Principal } from "../base/principal.ts";
 import { passesFilter } from "../domain/network/filter.ts";
 import { CachedFacts } from "../storage/cache/cached-facts.ts";
-import type { Facts } from "../storage/facts.ts";
+import type { FactQuery, Facts } from "../storage/facts.ts";
 import { type Runtime, refusalFor } from "../storage/runtime.ts";
 import type { Access, AccessRule } from "./access.ts";
 import { type AuthRequest, isKeyless } from "./auth-request.ts";
@@ -23,9 +23,19 @@ export interface Decision {
   rates: RateStatus[];
   /** What the decision read, so that the rest of the request sees the same rules. */
   facts: Facts;
+  /** `facts` was also asked for the key of the client that this server is about to ask about. */
+  coversClient?: boolean;
 }
 
 const WRONG_ADDRESS = refusal("ip_blocked", "This key may not be used from this address.");
+
+async function factsToExpect(decision: Decision, auth: AuthRequest): Promise<FactQuery[]> {
+  const { runtime } = decision.facts;
+  const own = await expectedFacts(runtime, auth.credentials);
+  if (!auth.clientCredentials || isKeyless(auth.credentials)) return own;
+  decision.coversClient = true;
+  return [...own, ...(await expectedFacts(runtime, await auth.clientCredentials()))];
+}
 
 async function runSteps(decision: Decision, auth: AuthRequest, accessRule: AccessRule): Promise<Refusal | undefined> {
   const { facts } = decision;
@@ -36,7 +46,7 @@ async function runSteps(decision: Decision, auth: AuthRequest, accessRule: Acces
   if (!auth.secure && !runtime.settings.development) return refusal("https_required");
 
   // 2. The IP filter.
-  const { rules, freshUntil } = await facts.snapshot(() => expectedFacts(runtime, auth.credentials));
+  const { rules, freshUntil } = await facts.snapshot(() => factsToExpect(decision, auth));
   if (!auth.overServiceBinding && !passesFilter(runtime.settings, rules, address)) return refusal("ip_blocked");
 
   // 3 to 5. The ban, the preflight and the address's limit. The credential is looked up first, so that
@@ -75,8 +85,13 @@ async function runSteps(decision: Decision, auth: AuthRequest, accessRule: Acces
 }
 
 /** The one decision, behind every way in. The first refusal ends it, and so does any fault. */
-export async function decide(runtime: Runtime, auth: AuthRequest, accessRule: AccessRule): Promise<Decision> {
-  const decision: Decision = { rates: [], facts: new CachedFacts(runtime) };
+export async function decide(
+  runtime: Runtime,
+  auth: AuthRequest,
+  accessRule: AccessRule,
+  facts: Facts = new CachedFacts(runtime),
+): Promise<Decision> {
+  const decision: Decision = { rates: [], facts };
   try {
     decision.refusal = await runSteps(decision, auth, accessRule);
   } catch (error) {

@@ -1,9 +1,8 @@
 import { bothOf, type Requirement } from "../base/access.ts";
 import { refusal } from "../base/errors.ts";
-import { actorId, type Principal } from "../base/principal.ts";
+import { actorId } from "../base/principal.ts";
 import { checkQueryPaths } from "../domain/policy/path-fields.ts";
 import type { Rules } from "../storage/facts.ts";
-import type { Runtime } from "../storage/runtime.ts";
 import { type Access, accessByPolicy, type Target } from "./access.ts";
 import type { AuthRequest } from "./auth-request.ts";
 import { type Decision, decide } from "./decide.ts";
@@ -39,11 +38,17 @@ function accessFor(rules: Rules, { target, requirement = {} }: DelegatedRequest)
   };
 }
 
-/** The decision for an end client, asked for by a server that has already proved itself. */
-export function decideForClient(runtime: Runtime, server: Principal, delegated: DelegatedRequest): Promise<Decision> {
+/** The decision for an end client, asked for by a server that `server` admitted. */
+export function decideForClient(server: Decision | undefined, delegated: DelegatedRequest): Promise<Decision> {
+  if (!server?.principal) throw new Error("the server was not admitted");
   const { client, credentials, preflight, cost, source, target } = delegated;
-  const reporter = { source, serverId: actorId(server) };
+  const reporter = { source, serverId: actorId(server.principal) };
   // The client's own connection is the server's to secure.
   const auth = { secure: true, client, credentials, preflight, cost, path: target?.path, reporter };
-  return decide(runtime, auth, (rules) => accessFor(rules, delegated));
+  return decide(
+    server.facts.runtime,
+    auth,
+    (rules) => accessFor(rules, delegated),
+    server.coversClient ? server.facts : undefined,
+  );
 }

@@ -71,7 +71,7 @@ describe.each(Object.entries(FAULTS))("when a storage call %s", (_, fault) => {
       const { key } = await steady.createKey();
       return { act: () => shaky.admin.post("/keyward/verify", { key, ip: CLIENT_IP }), judge: expectUnavailable };
     });
-    expect(calls).toEqual(["D1 batch", "DO admit", "D1 batch", "DO admit"]);
+    expect(calls).toEqual(["D1 batch", "DO admit", "DO admit"]);
   });
 
   it("an ephemeral key still works at most once", async () => {

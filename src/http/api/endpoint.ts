@@ -2,9 +2,11 @@ import { type OpenAPIHono, type RouteConfig, z } from "@hono/zod-openapi";
 import type { Context } from "hono";
 import { fieldName, invalidField, PROBLEMS, type ProblemCode, parseInput, RefusalError } from "../../base/errors.ts";
 import { INPUT_LIMITS } from "../../base/input-limits.ts";
+import { memoize } from "../../base/memoize.ts";
 import type { Caller } from "../../base/principal.ts";
 import { nearMiss } from "../../base/text.ts";
 import type { Access } from "../../guard/access.ts";
+import type { Credentials } from "../../guard/auth-request.ts";
 import type { Runtime } from "../../storage/runtime.ts";
 import { guard } from "../pipeline/authorize.ts";
 import { decodeJson, readBody } from "../pipeline/body.ts";
@@ -25,6 +27,8 @@ interface Description<Params, Query, Body, Reply> {
   query?: Query;
   body?: Body;
   maxBodyBytes?: number;
+  /** For a route that judges a client: finds its key in the body, which a cold isolate then reads before the decision. */
+  clientCredentials?(body: unknown): Credentials;
   /** With no reply schema the status is 204. */
   reply?: Reply;
   status?: number;
@@ -108,7 +112,7 @@ function parseQuery(schema: z.ZodObject, values: Record<string, string | undefin
 
 /**
  * Mounts a route. One description gives its guard, its validation, its types and its OpenAPI entry,
- * and input is read only once the caller is admitted.
+ * and input is validated only once the caller is admitted.
  */
 export function endpoint<
   Params extends z.ZodObject | undefined = undefined,
@@ -134,6 +138,10 @@ export function endpoint<
     maxBodyBytes = INPUT_LIMITS.adminBodyBytes,
   } = route;
   describe(api, route);
+  const bodyOf = memoize((context: RequestContext) => readJson(context.request, maxBodyBytes));
+  const { clientCredentials } = route;
+  // A bad body is refused by the handler, once the caller is admitted.
+  const peek = clientCredentials && ((context: RequestContext) => bodyOf(context).then(clientCredentials, () => ({})));
   const handler = async (c: Context<OwnRoutes>): Promise<Response> => {
     const context = c.env;
     const call = {
@@ -142,13 +150,13 @@ export function endpoint<
       context,
       params: params && parseInput(params, c.req.param()),
       query: query && parseQuery(query, filledIn(c.req.query())),
-      body: body && parseInput(body, await readJson(context.request, maxBodyBytes)),
+      body: body && parseInput(body, await bodyOf(context)),
     };
     const result = await handle(call as Call<Params, Query, Body>);
     if (result instanceof Response) return result;
     return reply ? jsonReply(result, status) : emptyReply(204);
   };
-  api.on(method, path.replace(/\{(\w+)\}/g, ":$1"), guard(access), handler);
+  api.on(method, path.replace(/\{(\w+)\}/g, ":$1"), guard(access, peek), handler);
 }
 
 export const byId = z.object({ id: z.string().max(128) });

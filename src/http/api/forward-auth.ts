@@ -8,7 +8,7 @@ import { refusalFor } from "../../storage/runtime.ts";
 import { authorize, declaredAccess } from "../pipeline/authorize.ts";
 import { allowedOrigin, identityHeaders } from "../pipeline/headers.ts";
 import { emptyReply, problemReply } from "../pipeline/replies.ts";
-import { callerOf, type RequestContext, wantsWebSocket } from "../pipeline/request-context.ts";
+import { type RequestContext, wantsWebSocket } from "../pipeline/request-context.ts";
 import { type Api, describe } from "./endpoint.ts";
 import { methodField } from "./verify.ts";
 
@@ -51,7 +51,7 @@ async function decideForwarded(context: RequestContext): Promise<Refusal | Respo
   const credentials = readCredentials(runtime.settings, headers, queryString);
   // A proxy may drop Upgrade from its question, as a hop-by-hop header, but keeps the handshake's key.
   const upgrade = wantsWebSocket(headers) || headers.has("sec-websocket-key");
-  context.decision = await decideForClient(runtime, callerOf(context).principal, {
+  context.decision = await decideForClient(context.decision, {
     source: "forward-auth",
     client: given["X-Keyward-Client-IP"],
     credentials,
@@ -68,6 +68,13 @@ async function decideForwarded(context: RequestContext): Promise<Refusal | Respo
 async function forwardAuth({ env: context }: { env: RequestContext }): Promise<Response> {
   const render = new URLSearchParams(context.queryString).has("nginx") ? nginxReply : problemReply;
   const proxyKey = { key: context.request.headers.get("x-keyward-proxy-key") ?? undefined };
+  const { runtime, request } = context;
+  context.clientCredentials = () =>
+    readCredentials(
+      runtime.settings,
+      request.headers,
+      splitTarget(request.headers.get("x-forwarded-uri") ?? "").queryString,
+    );
   const stopped = await authorize(context, SERVERS, proxyKey, render);
   // A proxy forwards the request on any 2xx, so the 204 for a preflight must not be sent here.
   if (stopped)

@@ -5,7 +5,7 @@ import { parseInput, RefusalError, refusal } from "../../base/errors.ts";
 import { SERVERS } from "../../guard/access.ts";
 import { decide } from "../../guard/decide.ts";
 import { createRuntime } from "../../storage/runtime.ts";
-import { type VerifyResult, verify, verifyRequest } from "./verify.ts";
+import { claimedCredentials, type VerifyResult, verify, verifyRequest } from "./verify.ts";
 
 export type VerifyRequest = z.input<typeof verifyRequest>;
 
@@ -21,9 +21,19 @@ export class Verifier extends WorkerEntrypoint<Env> {
     try {
       const runtime = createRuntime(this.env, this.ctx);
       const credentials = { key: typeof serverKey === "string" ? serverKey.trim() : undefined };
-      const server = await decide(runtime, { secure: true, overServiceBinding: true, credentials, cost: 1 }, SERVERS);
+      const server = await decide(
+        runtime,
+        {
+          secure: true,
+          overServiceBinding: true,
+          credentials,
+          clientCredentials: () => claimedCredentials(request),
+          cost: 1,
+        },
+        SERVERS,
+      );
       if (!server.principal) throw new RefusalError(server.refusal ?? refusal("missing_key"));
-      return await verify(runtime, server.principal, parseInput(verifyRequest, request));
+      return await verify(server, parseInput(verifyRequest, request));
     } catch (error) {
       throw error instanceof RefusalError ? new Error(`${error.refusal.code}: ${error.message}`) : error;
     }

@@ -3,14 +3,15 @@ import { ROLES } from "../../base/access.ts";
 import { clientField } from "../../base/client.ts";
 import { PROBLEMS, type ProblemCode, RefusalError } from "../../base/errors.ts";
 import { countField, roleField, scopesField } from "../../base/fields.ts";
-import { describePrincipal, type Principal } from "../../base/principal.ts";
+import { describePrincipal } from "../../base/principal.ts";
 import { countIncident } from "../../domain/audit/counters.ts";
 import { presentedKey } from "../../domain/keys/input.ts";
 import { banStatus, failureReport, readBanStatus, reportFailure } from "../../domain/limits/bans.ts";
 import { SERVERS } from "../../guard/access.ts";
+import type { Credentials } from "../../guard/auth-request.ts";
 import { splitTarget } from "../../guard/auth-request.ts";
+import type { Decision } from "../../guard/decide.ts";
 import { decideForClient } from "../../guard/delegated.ts";
-import type { Runtime } from "../../storage/runtime.ts";
 import { type Api, endpoint } from "./endpoint.ts";
 
 export const methodField = z
@@ -45,13 +46,18 @@ export type VerifyResult = z.output<typeof verifyResult>;
 
 const NO_IDENTITY = { keyId: null, role: null, scopes: [], ownerId: null, organizationId: null };
 
+/** The client's key in a request that has not been validated yet. */
+export function claimedCredentials(request: unknown): Credentials {
+  const key = (request as { key?: unknown } | null | undefined)?.key;
+  return { typed: typeof key === "string" ? key.trim() : undefined };
+}
+
 export async function verify(
-  runtime: Runtime,
-  server: Principal,
+  server: Decision | undefined,
   request: z.output<typeof verifyRequest>,
 ): Promise<VerifyResult> {
   const { key, ip, role, scopes, method, path, cost } = request;
-  const { principal, refusal } = await decideForClient(runtime, server, {
+  const { principal, refusal } = await decideForClient(server, {
     source: "verify",
     client: ip ?? undefined,
     credentials: { typed: key ?? undefined },
@@ -81,9 +87,10 @@ export function mountVerify(api: Api): void {
       path: "/keyward/verify",
       summary: "Judge a client's key",
       body: verifyRequest,
+      clientCredentials: claimedCredentials,
       reply: verifyResult,
     },
-    ({ runtime, caller, body }) => verify(runtime, caller.principal, body),
+    ({ context, body }) => verify(context.decision, body),
   );
   endpoint(
     api,

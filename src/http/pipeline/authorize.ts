@@ -82,10 +82,18 @@ export async function authorize(
   credentials: Credentials = credentialsOf(context),
   render: (refusal: Refusal) => Response | Promise<Response> = problemReply,
 ): Promise<Response | undefined> {
-  const { runtime, request, client, path } = context;
+  const { runtime, request, client, path, clientCredentials } = context;
   if (!client) return render(NO_ADDRESS);
   const preflight = isPreflight(request.method, request.headers, credentials);
-  const auth: AuthRequest = { secure: isSecure(context), client, path, preflight, credentials, cost: 1 };
+  const auth: AuthRequest = {
+    secure: isSecure(context),
+    client,
+    path,
+    preflight,
+    credentials,
+    clientCredentials,
+    cost: 1,
+  };
   context.decision = await decide(runtime, auth, accessRule);
   const refused = context.decision.refusal;
   if (!refused) return preflight ? preflightReply(context) : undefined;
@@ -101,10 +109,12 @@ export const declaredAccess = new WeakMap<object, AccessRule | "outside the deci
 /** Route middleware: the whole decision, with this route's role and scopes as step 8. */
 export function guard(
   access: AccessRule,
-  credentials?: (context: RequestContext) => Credentials,
+  clientCredentials?: (context: RequestContext) => Promise<Credentials>,
 ): MiddlewareHandler<OwnRoutes> {
-  const middleware: MiddlewareHandler<OwnRoutes> = async (c, next) =>
-    (await authorize(c.env, access, credentials?.(c.env))) ?? next();
+  const middleware: MiddlewareHandler<OwnRoutes> = async ({ env: context }, next) => {
+    if (clientCredentials) context.clientCredentials = () => clientCredentials(context);
+    return (await authorize(context, access)) ?? next();
+  };
   declaredAccess.set(middleware, access);
   return middleware;
 }

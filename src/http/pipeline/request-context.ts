@@ -1,6 +1,6 @@
 import { type Client, clientOf } from "../../base/client.ts";
 import type { Caller } from "../../base/principal.ts";
-import { splitTarget } from "../../guard/auth-request.ts";
+import { type AuthRequest, splitTarget } from "../../guard/auth-request.ts";
 import type { Decision } from "../../guard/decide.ts";
 import type { Runtime } from "../../storage/runtime.ts";
 
@@ -15,6 +15,7 @@ export interface RequestContext {
   /** With its "?", or empty. */
   queryString: string;
   client: Client | undefined;
+  clientCredentials?: AuthRequest["clientCredentials"];
   decision?: Decision;
   /** The reply is for this origin's own pages, whatever CORS_ALLOWED_ORIGINS says. */
   sameOriginOnly?: boolean;

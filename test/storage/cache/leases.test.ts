@@ -44,6 +44,29 @@ describe("storage calls", () => {
     },
   );
 
+  it("a cold verify or forward-auth reads both keys in one round trip, right or wrong", async () => {
+    const operator = startKeyward();
+    const [server, client] = [await operator.createKey({ scopes: ["Keys.Verify"] }), await operator.createKey()];
+    const forwarded = {
+      "x-keyward-proxy-key": server.key,
+      "x-forwarded-method": "GET",
+      "x-forwarded-uri": "/books",
+      "x-keyward-client-ip": "192.0.2.1",
+    };
+    for (const [key, valid] of [
+      [client.key, true],
+      ["wrong", false],
+    ]) {
+      const [verifying, proxying] = [startKeyward(), startKeyward()];
+      expect((await verifying.as(server.key).post("/keyward/verify", { key, ip: "192.0.2.1" })).body.valid).toBe(valid);
+      expect((await proxying.call("/keyward/forward-auth", { key, headers: forwarded })).status).toBe(
+        valid ? 200 : 401,
+      );
+      for (const { storage } of [verifying, proxying])
+        expect(storage.calls.map(({ kind }) => kind)).toEqual(["D1", "DO", "DO"]);
+    }
+  });
+
   it("a busy key under a large limit needs no D1 read and few object calls", async () => {
     const keyward = startKeyward({ ...LEASE, ...LARGE_LIMIT });
     advanceClock(0);
