@@ -34,11 +34,18 @@ const importedKey = keyFields
 
 type ImportedKey = z.output<typeof importedKey>;
 
+const { importRecords } = INPUT_LIMITS;
+
+/** Ahead of the records' own checks, so that an oversized call costs little and gets one error. */
+function refuseTooMany(records: unknown, context: z.RefinementCtx): unknown {
+  if (Array.isArray(records) && records.length > importRecords) {
+    context.addIssue({ code: "custom", message: `at most ${importRecords} records in one call` });
+  }
+  return records;
+}
+
 export const keyImport = z.strictObject({
-  keys: z
-    .array(z.unknown())
-    .max(INPUT_LIMITS.importRecords, `at most ${INPUT_LIMITS.importRecords} records in one call`)
-    .pipe(z.array(importedKey)),
+  keys: z.preprocess(refuseTooMany, z.array(importedKey).max(importRecords)),
   defaultRole: roleField.optional(),
   dryRun: z.boolean().optional(),
 });
