@@ -1,7 +1,8 @@
 import { type Listing, listing } from "./listing.ts";
 import type { ClientOptions } from "./options.ts";
 import * as resources from "./resources.ts";
-import { createTransport, segment } from "./transport.ts";
+import type { QueryOf } from "./routes.ts";
+import { createTransport } from "./transport.ts";
 import type * as Api from "./types.ts";
 
 export { type ErrorCode, KeywardError } from "./error.ts";
@@ -11,8 +12,8 @@ export type * from "./types.ts";
 
 export interface KeywardClient {
   keys: resources.Keys;
-  profiles: resources.Collection<Api.Profile, Api.NewProfile, Api.ProfilePatch>;
-  organizations: resources.Collection<Api.Organization, { name: string }, { name?: string }>;
+  profiles: resources.Profiles;
+  organizations: resources.Organizations;
   roles: { list(): Listing<Api.RoleScopes>; set(role: Api.Role, scopes: string[]): Promise<Api.RoleScopes> };
   ipRules: resources.IpRules;
   bans: resources.Bans;
@@ -20,7 +21,7 @@ export interface KeywardClient {
   providerConfigs: resources.ProviderConfigs;
   /** Newest first. */
   audit(filter?: Api.AuditFilter): Listing<Api.AuditEntry>;
-  securitySummary(options?: { hours?: number }): Promise<Api.SecuritySummary>;
+  securitySummary(options?: QueryOf<"GET /admin/security/summary">): Promise<Api.SecuritySummary>;
   /** An address for `new WebSocket()` that opens the live feed once, within five minutes. */
   eventsUrl(): Promise<string>;
   mintEphemeralKey(): Promise<Api.EphemeralKey>;
@@ -40,27 +41,27 @@ export interface KeywardClient {
 export function createClient(options: ClientOptions): KeywardClient {
   const transport = createTransport(options);
   const { send, baseUrl } = transport;
-  const mintEphemeralKey = (): Promise<Api.EphemeralKey> => send("POST", "/api/admin/auth/ephemeral-master-key");
+  const mintEphemeralKey = (): Promise<Api.EphemeralKey> => send("POST /api/admin/auth/ephemeral-master-key");
   return {
     keys: resources.keys(transport),
-    profiles: resources.collection(transport, "/profiles"),
-    organizations: resources.collection(transport, "/admin/organizations"),
+    profiles: resources.profiles(transport),
+    organizations: resources.organizations(transport),
     roles: {
-      list: () => listing(transport, "/admin/roles"),
-      set: async (role, scopes) => send("PUT", `/admin/roles/${segment(role)}`, { body: { scopes } }),
+      list: () => listing(transport, "GET /admin/roles"),
+      set: (role, scopes) => send("PUT /admin/roles/{role}", { params: { role }, body: { scopes } }),
     },
     ipRules: resources.ipRules(transport),
     bans: resources.bans(transport),
     policy: resources.policy(transport),
     providerConfigs: resources.providerConfigs(transport),
-    audit: (filter) => listing(transport, "/admin/audit", filter),
-    securitySummary: (query) => send("GET", "/admin/security/summary", { query }),
+    audit: (filter) => listing(transport, "GET /admin/audit", { filter }),
+    securitySummary: (query) => send("GET /admin/security/summary", { query }),
     async eventsUrl() {
       const { ephemeralMasterKey } = await mintEphemeralKey();
       return `${baseUrl.replace(/^http/, "ws")}/admin/events?access_token=${ephemeralMasterKey}`;
     },
     mintEphemeralKey,
-    whoami: () => send("GET", "/keyward/whoami"),
-    verify: (body) => send("POST", "/keyward/verify", { body }),
+    whoami: () => send("GET /keyward/whoami"),
+    verify: (body) => send("POST /keyward/verify", { body }),
   };
 }

@@ -1,5 +1,7 @@
 import { INPUT_LIMITS } from "../base/input-limits.ts";
-import type { Transport } from "./transport.ts";
+import type { Operations } from "./openapi.ts";
+import type { FilterOf, ItemOf, ListRoute } from "./routes.ts";
+import type { Call, Transport } from "./transport.ts";
 
 export interface Page<Item> {
   items: Item[];
@@ -18,8 +20,16 @@ export interface Listing<Item> extends AsyncIterable<Item> {
   page(options?: PageOptions): Promise<Page<Item>>;
 }
 
-export function listing<Item>({ send }: Transport, path: string, filter?: object): Listing<Item> {
-  const page = (options?: PageOptions): Promise<Page<Item>> => send("GET", path, { query: { ...filter, ...options } });
+export function listing<R extends ListRoute>(
+  transport: Transport,
+  route: R,
+  { params, filter }: { params?: Operations[R]["params"]; filter?: FilterOf<R> } = {},
+): Listing<ItemOf<R>> {
+  type Item = ItemOf<R>;
+  // The compiler cannot see that every list route takes a limit and a cursor.
+  const send = transport.send as (route: R, call: Call) => Promise<Page<Item>>;
+  const page = (options?: PageOptions): Promise<Page<Item>> =>
+    send(route, { params, query: { ...filter, ...options } });
 
   async function* items(): AsyncGenerator<Item> {
     let cursor: string | undefined;

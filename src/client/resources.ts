@@ -1,5 +1,6 @@
 import { type Listing, listing } from "./listing.ts";
-import { segment, type Transport } from "./transport.ts";
+import type { BodyOf, QueryOf, ReplyOf } from "./routes.ts";
+import type { Transport } from "./transport.ts";
 import type * as Api from "./types.ts";
 
 export interface Collection<Item, New, Patch> {
@@ -10,14 +11,33 @@ export interface Collection<Item, New, Patch> {
   delete(id: string): Promise<void>;
 }
 
-export function collection<Item, New, Patch>(transport: Transport, path: string): Collection<Item, New, Patch> {
+export type Profiles = Collection<Api.Profile, Api.NewProfile, Api.ProfilePatch>;
+
+export function profiles(transport: Transport): Profiles {
   const { send } = transport;
   return {
-    list: () => listing(transport, path),
-    get: async (id) => send("GET", `${path}/${segment(id)}`),
-    create: (body) => send("POST", path, { body }),
-    update: async (id, body) => send("PATCH", `${path}/${segment(id)}`, { body }),
-    delete: async (id) => send("DELETE", `${path}/${segment(id)}`),
+    list: () => listing(transport, "GET /profiles"),
+    get: (id) => send("GET /profiles/{id}", { params: { id } }),
+    create: (body) => send("POST /profiles", { body }),
+    update: (id, body) => send("PATCH /profiles/{id}", { params: { id }, body }),
+    delete: (id) => send("DELETE /profiles/{id}", { params: { id } }),
+  };
+}
+
+export type Organizations = Collection<
+  Api.Organization,
+  BodyOf<"POST /admin/organizations">,
+  BodyOf<"PATCH /admin/organizations/{id}">
+>;
+
+export function organizations(transport: Transport): Organizations {
+  const { send } = transport;
+  return {
+    list: () => listing(transport, "GET /admin/organizations"),
+    get: (id) => send("GET /admin/organizations/{id}", { params: { id } }),
+    create: (body) => send("POST /admin/organizations", { body }),
+    update: (id, body) => send("PATCH /admin/organizations/{id}", { params: { id }, body }),
+    delete: (id) => send("DELETE /admin/organizations/{id}", { params: { id } }),
   };
 }
 
@@ -28,32 +48,30 @@ export interface Keys {
   /** Changes only the fields given. */
   update(id: string, patch: Api.KeyPatch): Promise<Api.Key>;
   /** The old secret lasts for the grace. Default: 0. */
-  rotate(id: string, options?: { graceSeconds?: number }): Promise<Api.IssuedKey>;
+  rotate(id: string, options?: BodyOf<"POST /admin/api-keys/{id}/rotate">): Promise<Api.IssuedKey>;
   revoke(id: string): Promise<void>;
   revokeByValue(key: string): Promise<Api.Key>;
   /** Every key that the caller manages, its own included. */
-  revokeAll(confirm: "all"): Promise<{ revoked: number }>;
+  revokeAll(confirm: "all"): Promise<ReplyOf<"DELETE /admin/api-keys">>;
   /** Up to 1,000 records, all or nothing. */
   import(keys: Api.ImportedKey[], options?: Api.ImportOptions): Promise<Api.ImportResult>;
-  usage(id: string, options?: { hours?: number }): Promise<Api.KeyUsage>;
+  usage(id: string, options?: QueryOf<"GET /admin/api-keys/{id}/usage">): Promise<Api.KeyUsage>;
 }
 
 export function keys(transport: Transport): Keys {
   const { send } = transport;
-  const path = "/admin/api-keys";
-  const { get, create, update, delete: revoke } = collection<Api.IssuedKey, Api.NewKey, Api.KeyPatch>(transport, path);
   return {
-    list: (filter) => listing(transport, path, filter),
-    get,
-    create,
-    update,
-    rotate: async (id, body = {}) => send("POST", `${path}/${segment(id)}/rotate`, { body }),
-    revoke,
-    revokeByValue: (key) => send("POST", `${path}/revoke`, { body: { key } }),
+    list: (filter) => listing(transport, "GET /admin/api-keys", { filter }),
+    get: (id) => send("GET /admin/api-keys/{id}", { params: { id } }),
+    create: (body) => send("POST /admin/api-keys", { body }),
+    update: (id, body) => send("PATCH /admin/api-keys/{id}", { params: { id }, body }),
+    rotate: (id, body = {}) => send("POST /admin/api-keys/{id}/rotate", { params: { id }, body }),
+    revoke: (id) => send("DELETE /admin/api-keys/{id}", { params: { id } }),
+    revokeByValue: (key) => send("POST /admin/api-keys/revoke", { body: { key } }),
     // A second attempt would also revoke keys made since the first.
-    revokeAll: (confirm) => send("DELETE", path, { query: { confirm }, repeatable: false }),
-    import: (records, options) => send("POST", `${path}/import`, { body: { ...options, keys: records } }),
-    usage: async (id, query) => send("GET", `${path}/${segment(id)}/usage`, { query }),
+    revokeAll: (confirm) => send("DELETE /admin/api-keys", { query: { confirm }, repeatable: false }),
+    import: (records, options) => send("POST /admin/api-keys/import", { body: { ...options, keys: records } }),
+    usage: (id, query) => send("GET /admin/api-keys/{id}/usage", { params: { id }, query }),
   };
 }
 
@@ -68,14 +86,13 @@ export interface IpRules {
 
 export function ipRules(transport: Transport): IpRules {
   const { send } = transport;
-  const path = "/admin/ip-rules";
   return {
-    list: () => listing(transport, path),
-    get: async (id) => send("GET", `${path}/${segment(id)}`),
-    create: (body, query) => send("POST", path, { body, query }),
-    update: async (id, body, query) => send("PATCH", `${path}/${segment(id)}`, { body, query }),
-    delete: async (id, query) => send("DELETE", `${path}/${segment(id)}`, { query }),
-    check: (ip) => send("GET", `${path}/check`, { query: { ip } }),
+    list: () => listing(transport, "GET /admin/ip-rules"),
+    get: (id) => send("GET /admin/ip-rules/{id}", { params: { id } }),
+    create: (body, query) => send("POST /admin/ip-rules", { body, query }),
+    update: (id, body, query) => send("PATCH /admin/ip-rules/{id}", { params: { id }, body, query }),
+    delete: (id, query) => send("DELETE /admin/ip-rules/{id}", { params: { id }, query }),
+    check: (ip) => send("GET /admin/ip-rules/check", { query: { ip } }),
   };
 }
 
@@ -87,20 +104,19 @@ export interface Bans {
   /** Needs `Keys.Verify`. */
   status(ip: string): Promise<Api.BanStatus>;
   /** Adds a strike, say for a failed password login. Needs `Keys.Verify`. */
-  reportFailure(failure: { ip: string; source: string }): Promise<Api.BanStatus>;
+  reportFailure(failure: BodyOf<"POST /keyward/failures">): Promise<Api.BanStatus>;
 }
 
 export function bans(transport: Transport): Bans {
   const { send } = transport;
-  const path = "/admin/security/bans";
   // The list names an IPv6 ban by its /64.
-  const address = (ip: string): string => segment(ip.replace(/\/64$/, ""));
+  const address = (ip: string) => ({ ip: ip.replace(/\/64$/, "") });
   return {
-    list: () => listing(transport, path),
-    add: (body, query) => send("POST", path, { body, query }),
-    lift: async (ip) => send("DELETE", `${path}/${address(ip)}`),
-    status: async (ip) => send("GET", `/keyward/bans/${address(ip)}`),
-    reportFailure: (body) => send("POST", "/keyward/failures", { body }),
+    list: () => listing(transport, "GET /admin/security/bans"),
+    add: (body, query) => send("POST /admin/security/bans", { body, query }),
+    lift: async (ip) => send("DELETE /admin/security/bans/{ip}", { params: address(ip) }),
+    status: async (ip) => send("GET /keyward/bans/{ip}", { params: address(ip) }),
+    reportFailure: (body) => send("POST /keyward/failures", { body }),
   };
 }
 
@@ -109,23 +125,26 @@ export interface Policies {
   set(policy: Api.Policy, options?: { ifMatch?: string }): Promise<Api.StoredPolicy>;
 }
 
+function storedPolicy({ body, headers }: { body: ReplyOf<"GET /admin/policy">; headers: Headers }): Api.StoredPolicy {
+  // One schema describes the policy both ways, but a reply always has its scopes as an array.
+  return { policy: body as Api.Policy, etag: headers.get("etag") ?? "" };
+}
+
 export function policy({ request }: Transport): Policies {
-  async function call(method: string, document?: Api.Policy, ifMatch?: string): Promise<Api.StoredPolicy> {
-    const condition = ifMatch === undefined ? undefined : { "if-match": ifMatch };
-    const { body, headers } = await request<Api.Policy>(method, "/admin/policy", {
-      body: document,
-      headers: condition,
-    });
-    return { policy: body, etag: headers.get("etag") ?? "" };
-  }
-  return { get: () => call("GET"), set: (document, options) => call("PUT", document, options?.ifMatch) };
+  return {
+    get: () => request("GET /admin/policy").then(storedPolicy),
+    set(body, options) {
+      const headers = options?.ifMatch === undefined ? undefined : { "if-match": options.ifMatch };
+      return request("PUT /admin/policy", { body, headers }).then(storedPolicy);
+    },
+  };
 }
 
 export interface ProviderConfigs {
   /** One provider's, or every provider's. Secrets are masked. */
   list(provider?: string): Listing<Api.ProviderConfig>;
   /** A value is secret unless `isSecret` is false. */
-  set(provider: string, name: string, config: { value: string; isSecret?: boolean }): Promise<void>;
+  set(provider: string, name: string, config: BodyOf<"PUT /admin/provider-configs/{provider}/{name}">): Promise<void>;
   delete(provider: string, name: string): Promise<void>;
   deleteAll(provider: string): Promise<void>;
   /** Moves every secret to the present SECRETS_KEY. */
@@ -134,12 +153,16 @@ export interface ProviderConfigs {
 
 export function providerConfigs(transport: Transport): ProviderConfigs {
   const { send } = transport;
-  const at = (...names: string[]): string => ["/admin/provider-configs", ...names.map(segment)].join("/");
   return {
-    list: (provider) => listing(transport, provider === undefined ? at() : at(provider)),
-    set: async (provider, name, body) => send("PUT", at(provider, name), { body }),
-    delete: async (provider, name) => send("DELETE", at(provider, name)),
-    deleteAll: async (provider) => send("DELETE", at(provider)),
-    reencrypt: () => send("POST", "/keyward/secrets/reencrypt"),
+    list: (provider) =>
+      provider === undefined
+        ? listing(transport, "GET /admin/provider-configs")
+        : listing(transport, "GET /admin/provider-configs/{provider}", { params: { provider } }),
+    set: (provider, name, body) =>
+      send("PUT /admin/provider-configs/{provider}/{name}", { params: { provider, name }, body }),
+    delete: (provider, name) =>
+      send("DELETE /admin/provider-configs/{provider}/{name}", { params: { provider, name } }),
+    deleteAll: (provider) => send("DELETE /admin/provider-configs/{provider}", { params: { provider } }),
+    reencrypt: () => send("POST /keyward/secrets/reencrypt"),
   };
 }

@@ -1,29 +1,42 @@
 import { SECOND, secondsUntil } from "../base/time.ts";
 import { type ErrorDetails, KeywardError } from "./error.ts";
 import { baseUrlOf, type ClientOptions, credentialHeaderOf } from "./options.ts";
+import type { InputOf, LastArgument, ReplyOf, Route } from "./routes.ts";
 import type { ProblemCode } from "./types.ts";
 
-export interface Call {
-  query?: object;
-  body?: unknown;
+interface CallOptions {
   headers?: Record<string, string>;
   /** Whether to try again after a 503, when the first attempt may have taken effect. Default: by the method. */
   repeatable?: boolean;
 }
 
+/** A call to any route, as the transport sees it. */
+export interface Call extends CallOptions {
+  params?: object;
+  query?: object;
+  body?: unknown;
+}
+
+type CallTo<R extends Route> = LastArgument<InputOf<R> & CallOptions>;
+
+/** @example send("PATCH /profiles/{id}", { params: { id }, body: { name } }) */
 export interface Transport {
   baseUrl: string;
-  request<Body>(method: string, path: string, call?: Call): Promise<{ body: Body; headers: Headers }>;
-  send<Body>(method: string, path: string, call?: Call): Promise<Body>;
+  request<R extends Route>(route: R, ...call: CallTo<R>): Promise<{ body: ReplyOf<R>; headers: Headers }>;
+  send<R extends Route>(route: R, ...call: CallTo<R>): Promise<ReplyOf<R>>;
 }
 
 const IDEMPOTENT_METHODS = ["GET", "PUT", "DELETE"];
 const MOST_ATTEMPTS = 6;
 
 /** One segment of a path. An empty one, or dots, would turn a call on one record into a call on its collection. */
-export function segment(value: string): string {
+function segment(value: unknown): string {
   if (typeof value !== "string" || /^\.{0,2}$/.test(value.trim())) throw new TypeError("An id or a name is required.");
   return encodeURIComponent(value);
+}
+
+function fillPath(template: string, params: object = {}): string {
+  return template.replace(/\{(\w+)\}/g, (_, name) => segment(Reflect.get(params, name)));
 }
 
 function queryString(query: object = {}): string {
@@ -99,12 +112,10 @@ export function createTransport(options: ClientOptions): Transport {
     }
   }
 
-  async function request<Body>(
-    method: string,
-    path: string,
-    call: Call = {},
-  ): Promise<{ body: Body; headers: Headers }> {
-    const { query, body, headers, repeatable = IDEMPOTENT_METHODS.includes(method) } = call;
+  async function request<R extends Route>(route: R, call: Call = {}): Promise<{ body: ReplyOf<R>; headers: Headers }> {
+    const [method = "", path = ""] = route.split(" ");
+    const { params, query, body, headers, repeatable = IDEMPOTENT_METHODS.includes(method) } = call;
+    const url = baseUrl + fillPath(path, params) + queryString(query);
     const init: RequestInit = {
       method,
       redirect: "manual",
@@ -112,9 +123,9 @@ export function createTransport(options: ClientOptions): Transport {
       body: JSON.stringify(body),
     };
     for (let attempts = 1, waited = 0; ; attempts++) {
-      const { response, text } = await attempt(baseUrl + path + queryString(query), init);
+      const { response, text } = await attempt(url, init);
       try {
-        return { body: bodyOf(response, text) as Body, headers: response.headers };
+        return { body: bodyOf(response, text) as ReplyOf<R>, headers: response.headers };
       } catch (error) {
         if (!(error instanceof KeywardError) || error.retryAfter === undefined) throw error;
         const seconds = Math.max(1, error.retryAfter);
@@ -128,7 +139,7 @@ export function createTransport(options: ClientOptions): Transport {
 
   return {
     baseUrl,
-    request,
-    send: async <Body>(method: string, path: string, call?: Call) => (await request<Body>(method, path, call)).body,
+    request: (route, ...[call]) => request(route, call),
+    send: async (route, ...[call]) => (await request(route, call)).body,
   };
 }

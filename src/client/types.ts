@@ -1,83 +1,56 @@
-import type { Role } from "../base/access.ts";
-import type { shapes } from "./shapes.ts";
+import type { Operations, Schemas } from "./openapi.ts";
+import type { BodyOf, FilterOf, QueryOf, ReplyOf, WithArrays } from "./routes.ts";
 
 export type { Quota, RateLimit, Role } from "../base/access.ts";
 
-type Shapes = typeof shapes;
-type Optional<Source, Names extends keyof Source> = Partial<Pick<Source, Names>>;
+export type AddressCheck = ReplyOf<"GET /admin/ip-rules/check">;
+export type AuditEntry = Schemas["AuditEntry"];
+export type Ban = Schemas["Ban"];
+export type BanStatus = Schemas["BanStatus"];
+export type EphemeralKey = Schemas["EphemeralKey"];
+export type ImportResult = ReplyOf<"POST /admin/api-keys/import">;
+export type IpRule = Schemas["IpRule"];
+export type Key = Schemas["Key"];
+export type KeyUsage = Schemas["KeyUsage"];
+export type Organization = Schemas["Organization"];
+export type Policy = Omit<Schemas["Policy"], "rules"> & { rules: WithArrays<Schemas["Policy"]["rules"][number]>[] };
+export type Profile = Schemas["Profile"];
+export type ProviderConfig = Schemas["ProviderConfig"];
+export type Reencryption = ReplyOf<"POST /keyward/secrets/reencrypt">;
+export type RoleScopes = Schemas["RoleScopes"];
+export type SecuritySummary = Schemas["SecuritySummary"];
+export type VerifyResult = Schemas["VerifyResult"];
+export type Whoami = Schemas["Whoami"];
 
-export type AddressCheck = Shapes["addressCheck"];
-export type AuditEntry = Shapes["auditEntry"];
-export type Ban = Shapes["ban"];
-export type BanStatus = Shapes["banStatus"];
-export type EphemeralKey = Shapes["ephemeralKey"];
-export type ImportResult = Shapes["importResult"];
-export type IpRule = Shapes["ipRule"];
-export type Key = Shapes["key"];
-export type KeyUsage = Shapes["usage"];
-export type Organization = Shapes["organization"];
-export type Policy = Shapes["policy"];
-export type Profile = Shapes["profile"];
-export type ProviderConfig = Shapes["providerConfig"];
-export type Reencryption = Shapes["reencryption"];
-export type RoleScopes = Shapes["roleScopes"];
-export type SecuritySummary = Shapes["summary"];
-export type VerifyResult = Shapes["verifyResult"];
-export type Whoami = Shapes["whoami"];
-
-export type ProblemCode = Exclude<VerifyResult["code"], "ok">;
+export type ProblemCode = Schemas["Problem"]["code"];
 
 /** `key` is the secret, which no later reply holds. */
-export type IssuedKey = Key & { key: string };
+export type IssuedKey = Schemas["IssuedKey"];
 
-export type KeyPatch = Optional<Key, "name" | "description" | "role" | "scopes" | "ownerId" | "organizationId"> &
-  Optional<Key, "meta" | "enabled" | "allowedIps" | "rateLimit" | "quota" | "expiresAt">;
-export type NewKey = KeyPatch & Pick<Key, "name">;
-export type KeyFilter = Partial<Omit<Shapes["keyQuery"], "limit" | "cursor">>;
+// `label` is only another spelling of `name`.
+export type KeyPatch = Omit<BodyOf<"PATCH /admin/api-keys/{id}">, "label">;
+export type NewKey = Omit<BodyOf<"POST /admin/api-keys">, "label"> & Pick<Key, "name">;
+export type KeyFilter = FilterOf<"GET /admin/api-keys">;
 
-export type ImportedKey = KeyPatch &
-  Pick<Shapes["keyImport"]["keys"][number], "hash" | "scheme"> &
-  Optional<Key, "prefix" | "revokedAt" | "lastUsedAt" | "createdAt">;
-export type ImportOptions = Omit<Shapes["keyImport"], "keys">;
+type KeyImport = Operations["POST /admin/api-keys/import"]["body"];
+export type ImportedKey = Omit<WithArrays<KeyImport["keys"][number]>, "label">;
+export type ImportOptions = Omit<KeyImport, "keys">;
 
-export type ProfilePatch = Optional<Profile, "name" | "role" | "status" | "externalId" | "grants" | "denies">;
-export type NewProfile = ProfilePatch & Pick<Profile, "name">;
+export type ProfilePatch = BodyOf<"PATCH /profiles/{id}">;
+export type NewProfile = BodyOf<"POST /profiles">;
 
-export type IpRulePatch = Optional<IpRule, "action" | "cidr" | "description" | "enabled">;
-export type NewIpRule = IpRulePatch & Pick<IpRule, "action" | "cidr">;
+export type IpRulePatch = BodyOf<"PATCH /admin/ip-rules/{id}">;
+export type NewIpRule = BodyOf<"POST /admin/ip-rules">;
 
-export interface NewBan {
-  ip: string;
-  /** Default: the length of an automatic ban. */
-  minutes?: number;
-  reason?: string;
-}
+/** Without `minutes`, it lasts as long as an automatic ban. */
+export type NewBan = BodyOf<"POST /admin/security/bans">;
 
-export interface Force {
-  /** Go ahead even if this shuts the caller out. */
-  force?: boolean;
-}
+export type Force = QueryOf<"POST /admin/ip-rules">;
 
-export interface AuditFilter {
-  /** An action such as `key.revoke`, or a subject such as `key`. */
-  action?: string;
-  actor?: string;
-  target?: string;
-  from?: string;
-  to?: string;
-}
+export type AuditFilter = FilterOf<"GET /admin/audit">;
 
-export interface VerifyRequest {
-  key: string | null | undefined;
-  /** The end client's address. */
-  ip?: string | null;
-  role?: Role;
-  scopes?: string[];
-  method?: string;
-  /** With its query, if any. The policy then decides. */
-  path?: string;
-  cost?: number;
-}
+/** `ip` is the end client's address. `key` must be named even when the client sent none. */
+export type VerifyRequest = BodyOf<"POST /keyward/verify"> & { key: string | null | undefined };
 
 export interface StoredPolicy {
   policy: Policy;

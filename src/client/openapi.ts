@@ -1,0 +1,836 @@
+// Written by `npm run openapi` from docs/openapi.json. Do not edit.
+
+export interface Schemas {
+  Problem: {
+    type: string;
+    title: string;
+    status: number;
+    code: "invalid_request" | "missing_key" | "invalid_key" | "expired_key" | "revoked_key" | "disabled_key" | "inactive_owner" | "https_required" | "ip_blocked" | "ip_banned" | "forbidden" | "not_found" | "conflict" | "too_large" | "rate_limited" | "quota_exceeded" | "bad_gateway" | "misconfigured" | "unavailable";
+    detail: string;
+    errors?: Array<{
+      field: string;
+      message: string;
+    }>;
+  };
+  Whoami: {
+    keyId: string | null;
+    role: "Consumer" | "Curator" | "Administrator";
+    scopes: Array<string>;
+    ownerId: string;
+    organizationId: string | null;
+  };
+  EphemeralKey: {
+    ephemeralMasterKey: string;
+    expiresAt: string;
+    expiresInSeconds: number;
+  };
+  IssuedKey: {
+    id: string;
+    name: string;
+    description: string | null;
+    prefix: string;
+    role: "Consumer" | "Curator" | "Administrator";
+    scopes: Array<string>;
+    ownerId: string;
+    ownerName: string | null;
+    createdBy: string;
+    organizationId: string | null;
+    organizationName: string | null;
+    meta: Record<string, unknown> | null;
+    enabled: boolean;
+    allowedIps: Array<string>;
+    rateLimit: {
+      limit: number;
+      windowSeconds: number;
+    } | null;
+    quota: {
+      limit: number;
+      period: "day" | "month" | "total";
+    } | null;
+    expiresAt: string | null;
+    lastUsedAt: string | null;
+    revokedAt: string | null;
+    createdAt: string;
+    status: "active" | "disabled" | "expired" | "revoked";
+    key: string;
+  };
+  Key: {
+    id: string;
+    name: string;
+    description: string | null;
+    prefix: string;
+    role: "Consumer" | "Curator" | "Administrator";
+    scopes: Array<string>;
+    ownerId: string;
+    ownerName: string | null;
+    createdBy: string;
+    organizationId: string | null;
+    organizationName: string | null;
+    meta: Record<string, unknown> | null;
+    enabled: boolean;
+    allowedIps: Array<string>;
+    rateLimit: {
+      limit: number;
+      windowSeconds: number;
+    } | null;
+    quota: {
+      limit: number;
+      period: "day" | "month" | "total";
+    } | null;
+    expiresAt: string | null;
+    lastUsedAt: string | null;
+    revokedAt: string | null;
+    createdAt: string;
+    status: "active" | "disabled" | "expired" | "revoked";
+  };
+  KeyUsage: {
+    keyId: string;
+    from: string;
+    allowed: number;
+    refused: number;
+    hours: Array<{
+      hour: string;
+      allowed: number;
+      refused: number;
+    }>;
+    quota: {
+      limit: number;
+      period: "day" | "month" | "total";
+      used: number;
+      remaining: number;
+      resetsAt: string | null;
+    } | null;
+  };
+  Profile: {
+    id: string;
+    name: string;
+    role: "Consumer" | "Curator" | "Administrator";
+    status: "active" | "inactive";
+    externalId: string | null;
+    grants: Array<string>;
+    denies: Array<string>;
+    effectiveScopes: Array<string>;
+    createdAt: string;
+  };
+  RoleScopes: {
+    role: "Consumer" | "Curator" | "Administrator";
+    scopes: Array<string>;
+  };
+  Organization: {
+    id: string;
+    name: string;
+    createdAt: string;
+  };
+  IpRule: {
+    id: string;
+    action: "allow" | "deny";
+    cidr: string;
+    description: string | null;
+    enabled: boolean;
+    createdAt: string;
+  };
+  Ban: {
+    ip: string;
+    bannedUntil: string;
+    failedAttempts: number;
+    source: string;
+    reason: string;
+  };
+  SecuritySummary: {
+    from: string;
+    totals: {
+      failures: number;
+      throttled: number;
+      blocked: number;
+      bans: number;
+    };
+    activeBans: number;
+    byHour: Array<{
+      failures: number;
+      throttled: number;
+      blocked: number;
+      bans: number;
+      hour: string;
+    }>;
+    bySource: Array<{
+      failures: number;
+      throttled: number;
+      blocked: number;
+      bans: number;
+      source: string;
+    }>;
+    byAddress: Array<{
+      failures: number;
+      throttled: number;
+      blocked: number;
+      bans: number;
+      ip: string;
+    }>;
+  };
+  AuditEntry: {
+    id: string;
+    at: string;
+    action: string;
+    actor: string;
+    actorName: string | null;
+    ip: string | null;
+    target: string | null;
+    details: Record<string, unknown>;
+  };
+  Policy: {
+    limits?: Record<string, {
+      limit: number;
+      windowSeconds: number;
+    }>;
+    rules: Array<{
+      path: string;
+      description?: string;
+      methods?: Array<"GET" | "HEAD" | "POST" | "PUT" | "PATCH" | "DELETE" | "OPTIONS" | "QUERY" | "TRACE" | "PURGE" | "SEARCH" | "REPORT" | "PROPFIND" | "PROPPATCH" | "MKCOL" | "MKCALENDAR" | "COPY" | "MOVE" | "LOCK" | "UNLOCK" | "LINK" | "UNLINK">;
+      public?: boolean;
+      role?: "Consumer" | "Curator" | "Administrator";
+      scopes?: Array<string> | string;
+      stream?: boolean;
+      rateLimit?: string;
+      pathFields?: Array<string>;
+      inject?: Record<string, string>;
+    }>;
+  };
+  ProviderConfig: {
+    provider: string;
+    name: string;
+    value: string;
+    isSecret: boolean;
+    updatedAt: string;
+  };
+  VerifyResult: {
+    valid: boolean;
+    code: "ok" | "invalid_request" | "missing_key" | "invalid_key" | "expired_key" | "revoked_key" | "disabled_key" | "inactive_owner" | "https_required" | "ip_blocked" | "ip_banned" | "forbidden" | "not_found" | "conflict" | "too_large" | "rate_limited" | "quota_exceeded" | "bad_gateway" | "misconfigured" | "unavailable";
+    keyId: string | null;
+    role: "Consumer" | "Curator" | "Administrator" | null;
+    scopes: Array<string>;
+    ownerId: string | null;
+    organizationId: string | null;
+    meta: Record<string, unknown> | null;
+    retryAfter: number | null;
+  };
+  BanStatus: {
+    banned: boolean;
+    bannedUntil: string | null;
+  };
+}
+
+export interface Operations {
+  "GET /health": {
+    params: undefined;
+    query: undefined;
+    body: undefined;
+    reply: {
+      status: "ok";
+    };
+  };
+  "GET /system/status": {
+    params: undefined;
+    query: undefined;
+    body: undefined;
+    reply: {
+      status: "ok";
+      service: string;
+      time: string;
+    };
+  };
+  "GET /keyward/whoami": {
+    params: undefined;
+    query: undefined;
+    body: undefined;
+    reply: Schemas["Whoami"];
+  };
+  "POST /api/admin/auth/ephemeral-master-key": {
+    params: undefined;
+    query: undefined;
+    body: undefined;
+    reply: Schemas["EphemeralKey"];
+  };
+  "POST /admin/api-keys": {
+    params: undefined;
+    query: undefined;
+    body: {
+      name?: string;
+      /** Another spelling of `name`. */
+      label?: string;
+      description?: string | null;
+      role?: "Consumer" | "Curator" | "Administrator";
+      scopes?: Array<string> | string | null;
+      ownerId?: string;
+      organizationId?: string | null;
+      meta?: Record<string, unknown> | null;
+      enabled?: boolean;
+      allowedIps?: Array<string> | null;
+      rateLimit?: {
+        limit: number;
+        windowSeconds: number;
+      } | null;
+      quota?: {
+        limit: number;
+        period: "day" | "month" | "total";
+      } | null;
+      expiresAt?: string | null;
+    };
+    reply: Schemas["IssuedKey"];
+  };
+  "GET /admin/api-keys": {
+    params: undefined;
+    query: {
+      limit?: number;
+      cursor?: string;
+      /** Part of a name, or the start of a prefix. */
+      search?: string;
+      status?: "active" | "disabled" | "expired" | "revoked";
+      role?: "Consumer" | "Curator" | "Administrator";
+      ownerId?: string;
+      organizationId?: string;
+      /** A leading `-` sorts downwards. */
+      sort?: "createdAt" | "-createdAt" | "name" | "-name" | "expiresAt" | "-expiresAt" | "lastUsedAt" | "-lastUsedAt";
+    };
+    body: undefined;
+    reply: {
+      items: Array<Schemas["Key"]>;
+      total: number;
+      nextCursor: string | null;
+    };
+  };
+  "DELETE /admin/api-keys": {
+    params: undefined;
+    query: {
+      confirm: "all";
+    };
+    body: undefined;
+    reply: {
+      revoked: number;
+    };
+  };
+  "GET /admin/api-keys/{id}": {
+    params: {
+      id: string;
+    };
+    query: undefined;
+    body: undefined;
+    reply: Schemas["Key"];
+  };
+  "PATCH /admin/api-keys/{id}": {
+    params: {
+      id: string;
+    };
+    query: undefined;
+    body: {
+      name?: string;
+      /** Another spelling of `name`. */
+      label?: string;
+      description?: string | null;
+      role?: "Consumer" | "Curator" | "Administrator";
+      scopes?: Array<string> | string | null;
+      ownerId?: string;
+      organizationId?: string | null;
+      meta?: Record<string, unknown> | null;
+      enabled?: boolean;
+      allowedIps?: Array<string> | null;
+      rateLimit?: {
+        limit: number;
+        windowSeconds: number;
+      } | null;
+      quota?: {
+        limit: number;
+        period: "day" | "month" | "total";
+      } | null;
+      expiresAt?: string | null;
+    };
+    reply: Schemas["Key"];
+  };
+  "DELETE /admin/api-keys/{id}": {
+    params: {
+      id: string;
+    };
+    query: undefined;
+    body: undefined;
+    reply: undefined;
+  };
+  "POST /admin/api-keys/{id}/rotate": {
+    params: {
+      id: string;
+    };
+    query: undefined;
+    body: {
+      graceSeconds?: number;
+    };
+    reply: Schemas["IssuedKey"];
+  };
+  "POST /admin/api-keys/revoke": {
+    params: undefined;
+    query: undefined;
+    body: {
+      key: string;
+    };
+    reply: Schemas["Key"];
+  };
+  "POST /admin/api-keys/import": {
+    params: undefined;
+    query: undefined;
+    body: {
+      keys: Array<{
+        name?: string;
+        /** Another spelling of `name`. */
+        label?: string;
+        description?: string | null;
+        role?: "Consumer" | "Curator" | "Administrator";
+        scopes?: Array<string> | string | null;
+        ownerId?: string;
+        organizationId?: string | null;
+        meta?: Record<string, unknown> | null;
+        enabled?: boolean;
+        allowedIps?: Array<string> | null;
+        rateLimit?: {
+          limit: number;
+          windowSeconds: number;
+        } | null;
+        quota?: {
+          limit: number;
+          period: "day" | "month" | "total";
+        } | null;
+        expiresAt?: string | null;
+        hash: string;
+        scheme: "sha256" | "salted-sha256";
+        prefix?: string | null;
+        revokedAt?: string | null;
+        lastUsedAt?: string | null;
+        createdAt?: string | null;
+      }>;
+      defaultRole?: "Consumer" | "Curator" | "Administrator";
+      dryRun?: boolean;
+    };
+    reply: {
+      imported: number;
+      skipped: number;
+    };
+  };
+  "GET /admin/api-keys/{id}/usage": {
+    params: {
+      id: string;
+    };
+    query: {
+      hours?: number;
+    };
+    body: undefined;
+    reply: Schemas["KeyUsage"];
+  };
+  "POST /api-keys": {
+    params: undefined;
+    query: undefined;
+    body: {
+      is_admin?: boolean;
+    };
+    reply: {
+      key: string;
+      is_active: boolean;
+      is_admin: boolean;
+      created_at: string;
+    };
+  };
+  "GET /profiles": {
+    params: undefined;
+    query: {
+      limit?: number;
+      cursor?: string;
+    };
+    body: undefined;
+    reply: {
+      items: Array<Schemas["Profile"]>;
+      total: number;
+      nextCursor: string | null;
+    };
+  };
+  "POST /profiles": {
+    params: undefined;
+    query: undefined;
+    body: {
+      name: string;
+      role?: "Consumer" | "Curator" | "Administrator";
+      status?: "active" | "inactive";
+      externalId?: string | null;
+      grants?: Array<string> | string;
+      denies?: Array<string> | string;
+    };
+    reply: Schemas["Profile"];
+  };
+  "GET /profiles/{id}": {
+    params: {
+      id: string;
+    };
+    query: undefined;
+    body: undefined;
+    reply: Schemas["Profile"];
+  };
+  "PATCH /profiles/{id}": {
+    params: {
+      id: string;
+    };
+    query: undefined;
+    body: {
+      name?: string;
+      role?: "Consumer" | "Curator" | "Administrator";
+      status?: "active" | "inactive";
+      externalId?: string | null;
+      grants?: Array<string> | string;
+      denies?: Array<string> | string;
+    };
+    reply: Schemas["Profile"];
+  };
+  "DELETE /profiles/{id}": {
+    params: {
+      id: string;
+    };
+    query: undefined;
+    body: undefined;
+    reply: undefined;
+  };
+  "GET /admin/roles": {
+    params: undefined;
+    query: {
+      limit?: number;
+      cursor?: string;
+    };
+    body: undefined;
+    reply: {
+      items: Array<Schemas["RoleScopes"]>;
+      total: number;
+      nextCursor: string | null;
+    };
+  };
+  "PUT /admin/roles/{role}": {
+    params: {
+      role: "Consumer" | "Curator" | "Administrator";
+    };
+    query: undefined;
+    body: {
+      scopes: Array<string> | string;
+    };
+    reply: Schemas["RoleScopes"];
+  };
+  "GET /admin/organizations": {
+    params: undefined;
+    query: {
+      limit?: number;
+      cursor?: string;
+    };
+    body: undefined;
+    reply: {
+      items: Array<Schemas["Organization"]>;
+      total: number;
+      nextCursor: string | null;
+    };
+  };
+  "POST /admin/organizations": {
+    params: undefined;
+    query: undefined;
+    body: {
+      name: string;
+    };
+    reply: Schemas["Organization"];
+  };
+  "GET /admin/organizations/{id}": {
+    params: {
+      id: string;
+    };
+    query: undefined;
+    body: undefined;
+    reply: Schemas["Organization"];
+  };
+  "PATCH /admin/organizations/{id}": {
+    params: {
+      id: string;
+    };
+    query: undefined;
+    body: {
+      name?: string;
+    };
+    reply: Schemas["Organization"];
+  };
+  "DELETE /admin/organizations/{id}": {
+    params: {
+      id: string;
+    };
+    query: undefined;
+    body: undefined;
+    reply: undefined;
+  };
+  "GET /admin/ip-rules": {
+    params: undefined;
+    query: {
+      limit?: number;
+      cursor?: string;
+    };
+    body: undefined;
+    reply: {
+      items: Array<Schemas["IpRule"]>;
+      total: number;
+      nextCursor: string | null;
+    };
+  };
+  "POST /admin/ip-rules": {
+    params: undefined;
+    query: {
+      /** Go ahead even if this shuts the caller out. */
+      force?: boolean;
+    };
+    body: {
+      action: "allow" | "deny";
+      cidr: string;
+      description?: string | null;
+      enabled?: boolean;
+    };
+    reply: Schemas["IpRule"];
+  };
+  "GET /admin/ip-rules/check": {
+    params: undefined;
+    query: {
+      ip: string;
+    };
+    body: undefined;
+    reply: {
+      ip: string;
+      allowed: boolean;
+      reason: string;
+      rule: {
+        id: string;
+        action: "allow" | "deny";
+        cidr: string;
+        description: string | null;
+        enabled: boolean;
+      } | null;
+    };
+  };
+  "GET /admin/ip-rules/{id}": {
+    params: {
+      id: string;
+    };
+    query: undefined;
+    body: undefined;
+    reply: Schemas["IpRule"];
+  };
+  "PATCH /admin/ip-rules/{id}": {
+    params: {
+      id: string;
+    };
+    query: {
+      /** Go ahead even if this shuts the caller out. */
+      force?: boolean;
+    };
+    body: {
+      action?: "allow" | "deny";
+      cidr?: string;
+      description?: string | null;
+      enabled?: boolean;
+    };
+    reply: Schemas["IpRule"];
+  };
+  "DELETE /admin/ip-rules/{id}": {
+    params: {
+      id: string;
+    };
+    query: {
+      /** Go ahead even if this shuts the caller out. */
+      force?: boolean;
+    };
+    body: undefined;
+    reply: undefined;
+  };
+  "GET /admin/security/bans": {
+    params: undefined;
+    query: {
+      limit?: number;
+      cursor?: string;
+    };
+    body: undefined;
+    reply: {
+      items: Array<Schemas["Ban"]>;
+      total: number;
+      nextCursor: string | null;
+    };
+  };
+  "POST /admin/security/bans": {
+    params: undefined;
+    query: {
+      /** Go ahead even if this shuts the caller out. */
+      force?: boolean;
+    };
+    body: {
+      ip: string;
+      minutes?: number;
+      reason?: string | null;
+    };
+    reply: Schemas["Ban"];
+  };
+  "DELETE /admin/security/bans/{ip}": {
+    params: {
+      ip: string;
+    };
+    query: undefined;
+    body: undefined;
+    reply: undefined;
+  };
+  "DELETE /admin/security/bans/{ip}/64": {
+    params: {
+      ip: string;
+    };
+    query: undefined;
+    body: undefined;
+    reply: undefined;
+  };
+  "GET /admin/security/summary": {
+    params: undefined;
+    query: {
+      hours?: number;
+    };
+    body: undefined;
+    reply: Schemas["SecuritySummary"];
+  };
+  "GET /admin/audit": {
+    params: undefined;
+    query: {
+      limit?: number;
+      cursor?: string;
+      /** An action such as `key.revoke`, or a subject such as `key`. */
+      action?: string;
+      actor?: string;
+      target?: string;
+      from?: string;
+      to?: string;
+    };
+    body: undefined;
+    reply: {
+      items: Array<Schemas["AuditEntry"]>;
+      total: number;
+      nextCursor: string | null;
+    };
+  };
+  "GET /admin/events": {
+    params: undefined;
+    query: undefined;
+    body: undefined;
+    reply: undefined;
+  };
+  "GET /admin/policy": {
+    params: undefined;
+    query: undefined;
+    body: undefined;
+    reply: Schemas["Policy"];
+  };
+  "PUT /admin/policy": {
+    params: undefined;
+    query: undefined;
+    body: Schemas["Policy"];
+    reply: Schemas["Policy"];
+  };
+  "GET /admin/provider-configs": {
+    params: undefined;
+    query: {
+      limit?: number;
+      cursor?: string;
+    };
+    body: undefined;
+    reply: {
+      items: Array<Schemas["ProviderConfig"]>;
+      total: number;
+      nextCursor: string | null;
+    };
+  };
+  "GET /admin/provider-configs/{provider}": {
+    params: {
+      provider: string;
+    };
+    query: {
+      limit?: number;
+      cursor?: string;
+    };
+    body: undefined;
+    reply: {
+      items: Array<Schemas["ProviderConfig"]>;
+      total: number;
+      nextCursor: string | null;
+    };
+  };
+  "DELETE /admin/provider-configs/{provider}": {
+    params: {
+      provider: string;
+    };
+    query: undefined;
+    body: undefined;
+    reply: undefined;
+  };
+  "PUT /admin/provider-configs/{provider}/{name}": {
+    params: {
+      provider: string;
+      name: string;
+    };
+    query: undefined;
+    body: {
+      value: string;
+      isSecret?: boolean;
+    };
+    reply: undefined;
+  };
+  "DELETE /admin/provider-configs/{provider}/{name}": {
+    params: {
+      provider: string;
+      name: string;
+    };
+    query: undefined;
+    body: undefined;
+    reply: undefined;
+  };
+  "POST /keyward/secrets/reencrypt": {
+    params: undefined;
+    query: undefined;
+    body: undefined;
+    reply: {
+      reencrypted: number;
+      unreadable: Array<string>;
+    };
+  };
+  "POST /keyward/verify": {
+    params: undefined;
+    query: undefined;
+    body: {
+      key?: string | null;
+      ip?: string | null;
+      role?: "Consumer" | "Curator" | "Administrator";
+      scopes?: Array<string> | string;
+      method?: string;
+      /** With its query, if any. The policy then decides. */
+      path?: string;
+      cost?: number;
+    };
+    reply: Schemas["VerifyResult"];
+  };
+  "POST /keyward/failures": {
+    params: undefined;
+    query: undefined;
+    body: {
+      ip: string;
+      source: string;
+    };
+    reply: Schemas["BanStatus"];
+  };
+  "GET /keyward/bans/{ip}": {
+    params: {
+      ip: string;
+    };
+    query: undefined;
+    body: undefined;
+    reply: Schemas["BanStatus"];
+  };
+  "GET /keyward/forward-auth": {
+    params: undefined;
+    query: undefined;
+    body: undefined;
+    reply: undefined;
+  };
+}
