@@ -1,7 +1,7 @@
 import { existsSync, statfsSync } from "node:fs";
 import { cloudflareTest } from "@cloudflare/vitest-pool-workers";
 import { defineConfig } from "vitest/config";
-import { SETTING_NAMES } from "./src/base/settings.ts";
+import { RECOGNISED_SETTING_NAMES } from "./src/base/settings.ts";
 import { SECRETS } from "./test/support/secrets.ts";
 
 process.env.WRANGLER_SEND_METRICS = "false";
@@ -13,7 +13,7 @@ process.env.WRANGLER_LOG = "error";
 if (existsSync("/dev/shm") && statfsSync("/dev/shm").bavail > 500_000) process.env.TMPDIR ??= "/dev/shm";
 
 /** The pool loads a developer's own .dev.vars, which must not reach the tests. */
-const UNSET = Object.fromEntries(SETTING_NAMES.map((name) => [name, ""]));
+const UNSET = Object.fromEntries(RECOGNISED_SETTING_NAMES.map((name) => [name, ""]));
 
 /** Generous, so that a slow machine fails no test. */
 const timeouts = { testTimeout: 120_000, hookTimeout: 120_000, expect: { poll: { timeout: 20_000 } } };
@@ -58,7 +58,7 @@ export default defineConfig({
         },
       },
       inNode("system", ["system", "cli", "client", "import-files"]),
-      ...["browser", "proxies", "package", "compatibility"].map((name) => inNode(name)),
+      ...["browser", "proxies", "package", "compatibility", "clients"].map((name) => inNode(name)),
     ],
   },
 });

@@ -2,9 +2,17 @@ import { z } from "zod";
 import type { RateLimit } from "./access.ts";
 import { fail } from "./errors.ts";
 import { INPUT_LIMITS, SHORTEST_SALT } from "./input-limits.ts";
-import { isLoopbackHost, parseRange } from "./ip.ts";
+import { parseRange } from "./ip.ts";
 import { LOG_LEVELS } from "./log.ts";
 import { DAY, MINUTE, SECOND } from "./time.ts";
+import {
+  readJwksUrl,
+  readNamedUpstream,
+  readOrigin,
+  readUpstreamUrl,
+  type Upstream,
+  whyUnfetchable,
+} from "./web-urls.ts";
 
 // Every message here describes what is expected and never repeats the value, which may be a secret.
 function setting<Value>(read: (text: string) => Value | undefined, expected: string) {
@@ -55,32 +63,18 @@ function secret(minLength: number) {
   );
 }
 
-function readWebUrl(text: string): URL | undefined {
-  const url = URL.parse(text);
-  return url && /^https?:$/.test(url.protocol) && !url.username && !url.password && !url.hash ? url : undefined;
-}
-
-function readOrigin(text: string): string | undefined {
-  const url = readWebUrl(text);
-  return url?.pathname === "/" && !url.search && !url.host.includes("*") ? url.origin : undefined;
-}
-
-function readUpstream(text: string): URL | undefined {
-  const url = readWebUrl(text);
-  return url?.search ? undefined : url;
-}
-
-function readJwksUrl(text: string): URL | undefined {
-  const url = readWebUrl(text);
-  return url && (url.protocol === "https:" || isLoopbackHost(url.hostname)) ? url : undefined;
-}
-
 export const DEFAULT_HSTS_MAX_AGE = 31_536_000;
 
 const flag = choice(["true", "false"]).transform((text) => text === "true");
 const ranges = list(parseRange, "an IP address or CIDR range").default([]);
 const headerName = matching(/^(?!(authorization|cookie|host)$)[\w-]+$/i);
 const requestLimit = amount(1, Number.MAX_SAFE_INTEGER);
+
+const namedUpstreams = z
+  .string()
+  .transform((text) => text.replace(/(?<!\s)\s*=\s*/g, "="))
+  .pipe(list(readNamedUpstream, "name=URL or name=BINDING, where a URL is http or https with no credentials or query"))
+  .refine((entries) => new Map(entries).size === entries.length, "must not use a name twice");
 
 const variables = z.object({
   ENVIRONMENT: choice(["production", "development"]).default("production"),
@@ -92,7 +86,8 @@ const variables = z.object({
   API_KEY_HEADER: setting(headerName, "a header name other than Authorization").prefault("X-API-Key"),
   API_KEY_ALT_HEADERS: list(headerName, "a header name other than Authorization").prefault("X-Master-Key"),
   LOCALHOST_BYPASS: flag.default(true),
-  UPSTREAM_URL: setting(readUpstream, "an http or https URL with no credentials or query").optional(),
+  UPSTREAM_URL: setting(readUpstreamUrl, "an http or https URL with no credentials or query").optional(),
+  UPSTREAMS: namedUpstreams.default([]),
   UPSTREAM_TIMEOUT_SECONDS: amount(0.1, 3600, "number").default(30),
   ADMIN_HOSTNAME: setting(matching(/^[a-z\d-]+(\.[a-z\d-]+)*$/i), "a host name with no scheme or port").optional(),
   CONSOLE_SHARED_ORIGIN: flag.default(false),
@@ -130,11 +125,21 @@ const variables = z.object({
   ),
   LOG_LEVEL: choice(LOG_LEVELS).default("info"),
   EVENT_RETENTION_DAYS: amount(1, 36_500).default(90),
+  DAILY_WRITE_BUDGET: amount(0, Number.MAX_SAFE_INTEGER).optional(),
 });
 
 type Variables = z.output<typeof variables>;
 
 export const SETTING_NAMES = Object.keys(variables.shape);
+
+/** The names under which a setting is read. The first that has a value wins. */
+function spellingsOf(name: string): string[] {
+  const spellings = [name, `CONDUIT_ADMIN_${name}`, `CONDUIT_${name}`];
+  return name === "MASTER_KEY" ? [...spellings, "CONDUIT_API_TO_API_BACKEND_AUTH_KEY"] : spellings;
+}
+
+/** Every name that is read, aliases included. */
+export const RECOGNISED_SETTING_NAMES = SETTING_NAMES.flatMap(spellingsOf);
 
 export interface JwtSettings {
   /** A shared secret, or the address of a JWKS. */
@@ -158,7 +163,11 @@ function jwtSettings({ JWT_SECRET, JWT_JWKS_URL, JWT_ISSUER, JWT_AUDIENCE }: Var
   };
 }
 
-function arrange(given: Variables) {
+function defaultUpstream(url: URL | undefined, isBound: boolean): Upstream | undefined {
+  return isBound ? { url, binding: "UPSTREAM" } : url && { url };
+}
+
+function arrange(given: Variables, env: object) {
   const development = given.ENVIRONMENT === "development";
   const perWindow = (limit: number): RateLimit => ({ limit, windowSeconds: given.RATE_LIMIT_WINDOW_SECONDS });
   return {
@@ -169,7 +178,9 @@ function arrange(given: Variables) {
     previousSecretsKey: given.SECRETS_KEY_PREVIOUS,
     keyHeaders: [given.API_KEY_HEADER, ...given.API_KEY_ALT_HEADERS],
     localhostBypass: development && given.LOCALHOST_BYPASS,
-    upstreamUrl: given.UPSTREAM_URL,
+    /** Serves the rules that name no upstream. */
+    defaultUpstream: defaultUpstream(given.UPSTREAM_URL, Boolean(Reflect.get(env, "UPSTREAM"))),
+    upstreams: new Map(given.UPSTREAMS) as ReadonlyMap<string, Upstream>,
     upstreamTimeoutMs: given.UPSTREAM_TIMEOUT_SECONDS * SECOND,
     adminHostname: given.ADMIN_HOSTNAME,
     consoleSharedOrigin: given.CONSOLE_SHARED_ORIGIN,
@@ -206,6 +217,7 @@ function arrange(given: Variables) {
     serviceName: given.SERVICE_NAME,
     logLevel: given.LOG_LEVEL,
     retentionDays: given.EVENT_RETENTION_DAYS,
+    dailyWriteBudget: given.DAILY_WRITE_BUDGET,
   };
 }
 
@@ -218,16 +230,41 @@ function asText(value: unknown): string | undefined {
   return String(value ?? "").trim() || undefined;
 }
 
+function bindingProblems(env: object, upstreams: Variables["UPSTREAMS"]): string[] {
+  const isService = (name: string): boolean =>
+    !REQUIRED_BINDINGS.includes(name) && typeof Reflect.get(env, name)?.fetch === "function";
+  return [
+    ...REQUIRED_BINDINGS.filter((name) => !Reflect.get(env, name)).map((name) => `the ${name} binding is missing`),
+    ...(Reflect.get(env, "UPSTREAM") && !isService("UPSTREAM") ? ["UPSTREAM must be a service binding"] : []),
+    ...upstreams.flatMap(([, { binding }], index) =>
+      binding && !isService(binding) ? `UPSTREAMS entry ${index + 1} names no service binding of this Worker` : [],
+    ),
+  ];
+}
+
 /** Validates the environment, or throws `misconfigured` naming each setting at fault. */
 export function readSettings(env: object): Settings {
-  const entries = SETTING_NAMES.map((name) => [name, asText(Reflect.get(env, name))] as const);
-  const given = Object.fromEntries(entries);
+  const spellingInUse = (name: string): string =>
+    spellingsOf(name).find((spelling) => asText(Reflect.get(env, spelling))) ?? name;
+  const given = Object.fromEntries(SETTING_NAMES.map((name) => [name, asText(Reflect.get(env, spellingInUse(name)))]));
   const result = variables.safeParse(given);
-  const problems = result.error?.issues.map((issue) => `${String(issue.path[0])} ${issue.message}`) ?? [];
+  const problems =
+    result.error?.issues.map(({ path, message }) => `${spellingInUse(String(path[0]))} ${message}`) ?? [];
   if (!given.ADMIN_API_KEY_SHA256 && !given.MASTER_KEY) problems.push("ADMIN_API_KEY_SHA256 or MASTER_KEY is required");
-  for (const name of REQUIRED_BINDINGS) if (!Reflect.get(env, name)) problems.push(`the ${name} binding is missing`);
-  const upstream = Reflect.get(env, "UPSTREAM");
-  if (upstream && typeof upstream.fetch !== "function") problems.push("UPSTREAM must be a service binding");
+  problems.push(...bindingProblems(env, result.data?.UPSTREAMS ?? []));
   if (!result.success || problems.length > 0) misconfigured(problems.join("; "));
-  return arrange(result.data);
+  return arrange(result.data, env);
+}
+
+/** The settings that are accepted and work in a local run, but that Cloudflare may not honour. One sentence for each. */
+export function localOnlySettings({ defaultUpstream, upstreams, jwt }: Settings): string[] {
+  const fetched: [setting: string, target: Upstream | undefined][] = [
+    ["UPSTREAM_URL", defaultUpstream],
+    ...[...upstreams].map(([name, upstream]): [string, Upstream] => [`"${name}" in UPSTREAMS`, upstream]),
+    ["JWT_JWKS_URL", jwt?.keySource instanceof URL ? { url: jwt.keySource } : undefined],
+  ];
+  return fetched.flatMap(([setting, target]) => {
+    const reason = target?.url && !target.binding && whyUnfetchable(target.url);
+    return reason ? `${setting} ${reason}.` : [];
+  });
 }

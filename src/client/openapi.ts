@@ -193,6 +193,9 @@ export interface Schemas {
       rateLimit?: string;
       pathFields?: Array<string>;
       inject?: Record<string, string>;
+      upstream?: string;
+      stripPrefix?: string;
+      timeoutSeconds?: number;
     }>;
   };
   ProviderConfig: {

@@ -1,6 +1,6 @@
 import * as fc from "fast-check";
 import { describe, expect, it } from "vitest";
-import { readSettings, SETTING_NAMES } from "../../src/base/settings.ts";
+import { localOnlySettings, readSettings, SETTING_NAMES } from "../../src/base/settings.ts";
 import { outcomes, sha256, times } from "../support/client.ts";
 import { anyText, check } from "../support/properties.ts";
 import { MASTER_KEY, SECRETS } from "../support/secrets.ts";
@@ -25,6 +25,13 @@ describe("settings", () => {
     [{ RATE_LIMIT_MAX_REQUESTS: "6O" }, "RATE_LIMIT_MAX_REQUESTS"],
     [{ CORS_ALLOWED_ORIGINS: "https://*.example.com" }, "CORS_ALLOWED_ORIGINS"],
     [{ UPSTREAM_URL: "origin.example.com" }, "UPSTREAM_URL"],
+    [{ UPSTREAMS: "https://origin.example.com" }, "UPSTREAMS entry 1"],
+    [{ UPSTREAMS: "a=https://a.example, b=https://user:pass@b.example" }, "UPSTREAMS entry 2"],
+    [{ UPSTREAMS: "a=https://a.example, a=https://b.example" }, "UPSTREAMS must not use a name twice"],
+    [{ UPSTREAMS: "a=UNBOUND" }, "UPSTREAMS entry 1 names no service binding"],
+    [{ UPSTREAMS: "a=KEYWARD_DB" }, "UPSTREAMS entry 1 names no service binding"],
+    [{ DAILY_WRITE_BUDGET: "-1" }, "DAILY_WRITE_BUDGET"],
+    [{ CONDUIT_ADMIN_IP_FILTER_MODE: "closed" }, "CONDUIT_ADMIN_IP_FILTER_MODE"],
     [{ ADMIN_HOSTNAME: "https://admin.example.com" }, "ADMIN_HOSTNAME"],
     [{ JWT_SECRET: "z".repeat(32) }, "JWT_ISSUER"],
     [{ KEYWARD_KV: undefined }, "KEYWARD_KV"],
@@ -74,9 +81,41 @@ describe("settings", () => {
   });
 });
 
+const { KEYWARD_DB, KEYWARD_KV, KEYWARD_LIMITER, KEYWARD_FEED } = bindings;
+const sound = { KEYWARD_DB, KEYWARD_KV, KEYWARD_LIMITER, KEYWARD_FEED, ...SECRETS };
+
+it("the write budget is a whole number from 0, or unset", () => {
+  const budgets = ["", "0", 50_000].map((DAILY_WRITE_BUDGET) => readSettings({ ...sound, DAILY_WRITE_BUDGET }));
+  expect(budgets.map(({ dailyWriteBudget }) => dailyWriteBudget)).toEqual([undefined, 0, 50_000]);
+});
+
+describe("Conduit's names", () => {
+  it.each(["CONDUIT_ADMIN_", "CONDUIT_"])("with %s close the gate, unless our own name has a value", async (prefix) => {
+    const closed = { [`${prefix}IP_FILTER_MODE`]: "restrictive" };
+    expect(await startKeyward({ ...closed, IP_FILTER_MODE: " " }).whoami(MASTER_KEY)).toBe("403 ip_blocked");
+    expect(await startKeyward({ ...closed, IP_FILTER_MODE: "permissive" }).whoami(MASTER_KEY)).toBe("200");
+  });
+
+  it("give the bootstrap key", async () => {
+    const keyward = startKeyward({ MASTER_KEY: undefined, CONDUIT_API_TO_API_BACKEND_AUTH_KEY: MASTER_KEY });
+    expect(await keyward.whoami(MASTER_KEY)).toBe("200");
+  });
+});
+
+it.each([
+  [{ UPSTREAM_URL: "http://192.0.2.1:8080" }, [/^UPSTREAM_URL names a bare IP/]],
+  [{ UPSTREAMS: "a=https://a.example b=http://[2001:db8::1]" }, [/^"b" in UPSTREAMS names a bare IP/]],
+  [{ UPSTREAM_URL: "http://localhost:3000" }, [/^UPSTREAM_URL names this machine/]],
+  [{ JWT_JWKS_URL: "https://id.acme.workers.dev/jwks", JWT_ISSUER: "i", JWT_AUDIENCE: "a" }, [/^JWT_JWKS_URL .*1042/]],
+  [{ UPSTREAM_URL: "http://192.0.2.1", UPSTREAM: { fetch() {} } }, []],
+  [{ UPSTREAM_URL: "https://origin.example.com" }, []],
+])("%j starts, and what only works locally is named", (settings, expected) => {
+  expect(localOnlySettings(readSettings({ ...sound, ...settings }))).toEqual(
+    expected.map((text) => expect.stringMatching(text)),
+  );
+});
+
 describe("any text as a setting", () => {
-  const { KEYWARD_DB, KEYWARD_KV, KEYWARD_LIMITER, KEYWARD_FEED } = bindings;
-  const sound = { KEYWARD_DB, KEYWARD_KV, KEYWARD_LIMITER, KEYWARD_FEED, ...SECRETS };
   const gate = ({ development, ipFilter, rateLimiting, bans }) => [
     development,
     ipFilter.enabled,

@@ -11,7 +11,8 @@ import {
   textField,
 } from "../../base/fields.ts";
 import { INPUT_LIMITS } from "../../base/input-limits.ts";
-import { patternProblem } from "./pattern.ts";
+import { UPSTREAM_NAME } from "../../base/web-urls.ts";
+import { patternProblem, startsPattern } from "./pattern.ts";
 
 // A closed list, since a misspelt method would silently take a rule out of force.
 const METHODS = [
@@ -56,6 +57,13 @@ const rule = z
     rateLimit: z.string().optional(),
     pathFields: listField(z.array(textField(1, 128)), 100).optional(),
     inject: inject.optional(),
+    upstream: z.string().regex(UPSTREAM_NAME, "must be a name from the UPSTREAMS setting").optional(),
+    stripPrefix: textField(1, 1024).optional(),
+    timeoutSeconds: z.number().min(0.1).max(3600).optional(),
+  })
+  .refine(({ stripPrefix, path }) => stripPrefix === undefined || startsPattern(stripPrefix, path), {
+    path: ["stripPrefix"],
+    message: "must be the first whole segments of the rule's path, such as /llm for /llm/*",
   })
   .refine((given) => !(given.public && (given.role || given.scopes?.length)), {
     path: ["public"],

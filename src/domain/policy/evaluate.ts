@@ -4,8 +4,8 @@ import { memoize } from "../../base/memoize.ts";
 import type { Rules } from "../../storage/facts.ts";
 import { type PolicyRule, type VersionedPolicy, versioned } from "./document.ts";
 import { Matcher } from "./matcher.ts";
-import { readLooseSegment, readStoredSegment } from "./pattern.ts";
-import { type Reading, readingsOf } from "./readings.ts";
+import { readLooseSegment, readStoredSegment, splitAtPrefix } from "./pattern.ts";
+import { plainReading, type Reading, readingsOf } from "./readings.ts";
 
 export type PolicyMatch =
   | { kind: "malformed"; refusal: Refusal }
@@ -44,18 +44,34 @@ function matchEach(matcher: Matcher, method: string, readings: Reading[]): numbe
   return indexes;
 }
 
+/** The upstream reads the path without its prefix, which can add readings: `//a/b` is `/b` to a URL parser. */
+function readingsOnceStripped(path: string, stripPrefix: string, depth: number): ReturnType<typeof readingsOf> {
+  const { prefix, rest } = splitAtPrefix(path, stripPrefix);
+  const readings = readingsOf(rest || "/", depth);
+  const front = plainReading(prefix);
+  return "problem" in readings ? readings : readings.map((reading) => [...front, ...reading]);
+}
+
+/** Roles and scopes can be combined, but there is no safe way to choose between two limits, secrets or upstreams. */
+function effectsOf({ rateLimit, inject, upstream, stripPrefix }: PolicyRule): string {
+  return JSON.stringify([rateLimit, inject, upstream, plainReading(stripPrefix ?? "")]);
+}
+
 export function evaluatePolicy(stored: VersionedPolicy, method: string, path: string): PolicyMatch {
   const [matcher, asWritten] = matchersOf(stored);
+  const ruleAt = (index: number): PolicyRule => stored.policy.rules[index] as PolicyRule;
   const readings = readingsOf(path, matcher.depth);
   if ("problem" in readings) return malformed(readings.problem);
-  const matched = matchEach(matcher, method, readings);
+  let matched = matchEach(matcher, method, readings);
+  const stripPrefix = matched && ruleAt(matched[0] as number).stripPrefix;
+  if (stripPrefix) {
+    const stripped = readingsOnceStripped(path, stripPrefix, matcher.depth);
+    if ("problem" in stripped) return malformed(stripped.problem);
+    matched = matchEach(matcher, method, [...readings, ...stripped]);
+  }
   const alsoMatched = asWritten ? matchEach(asWritten, method, readings) : [];
   if (!matched || !alsoMatched) return { kind: "unmatched" };
-  const ruleAt = (index: number): PolicyRule => stored.policy.rules[index] as PolicyRule;
-  // Roles and scopes can be combined, but there is no safe way to choose between two limits or two injected secrets.
-  const effects =
-    matched.length > 1 && matched.map(ruleAt).map(({ rateLimit, inject }) => JSON.stringify([rateLimit, inject]));
-  if (effects && new Set(effects).size > 1) {
+  if (matched.length > 1 && new Set(matched.map(ruleAt).map(effectsOf)).size > 1) {
     return malformed("is read in different ways by different servers, and the rules for those readings disagree");
   }
   const indexes = [...matched, ...alsoMatched.filter((index) => !matched.includes(index))];

@@ -33,6 +33,20 @@ export function patternProblem(path: string): string | undefined {
   return "problem" in readings ? readings.problem : undefined;
 }
 
+/** A `stripPrefix` repeats the first segments of its rule's path, so every request that the rule matches has them. */
+export function startsPattern(prefix: string, path: string): boolean {
+  const segments = splitPattern(path).segments.map(readSegment);
+  return (
+    prefix.startsWith("/") && segmentsOf(prefix).every((segment, index) => readSegment(segment) === segments[index])
+  );
+}
+
+/** Cuts a request's path after as many segments as `stripPrefix` has, however the client spelt them. */
+export function splitAtPrefix(path: string, stripPrefix: string | undefined): { prefix: string; rest: string } {
+  const prefix = stripPrefix ? path.split("/", segmentsOf(stripPrefix).length + 1).join("/") : "";
+  return { prefix, rest: path.slice(prefix.length) };
+}
+
 /** How 0.1.0 read a segment: anything that starts with a colon matches any segment. */
 export const readLooseSegment: SegmentReader = (segment) => {
   const text = readSegment(segment);

@@ -1,6 +1,7 @@
 import { sql } from "drizzle-orm";
 import { randomId } from "../../base/crypto.ts";
-import { refusal } from "../../base/errors.ts";
+import { invalidFields, RefusalError, refusal } from "../../base/errors.ts";
+import { quoted } from "../../base/fields.ts";
 import type { Caller } from "../../base/principal.ts";
 import { listed } from "../../storage/db/bulk.ts";
 import type { Check } from "../../storage/db/checks.ts";
@@ -31,12 +32,24 @@ function matchesTag(ifMatch: string): Check {
   };
 }
 
+/** Only the settings name upstreams, so that editing the policy cannot send a provider secret to a new host. */
+function checkUpstreams({ settings: { upstreams } }: Runtime, { rules }: Policy): void {
+  const known = upstreams.size > 0 ? `which has ${[...upstreams.keys()].join(", ")}` : "which is empty";
+  const errors = rules.flatMap(({ upstream }, index) =>
+    upstream === undefined || upstreams.has(upstream)
+      ? []
+      : { field: `rules.${index}.upstream`, message: `${quoted(upstream)} is not in the UPSTREAMS setting, ${known}` },
+  );
+  if (errors.length > 0) throw new RefusalError(invalidFields(errors));
+}
+
 export async function savePolicy(
   runtime: Runtime,
   caller: Caller,
   policy: Policy,
   ifMatch?: string,
 ): Promise<StoredPolicy> {
+  checkUpstreams(runtime, policy);
   const set = { document: JSON.stringify(policy), etag: SYNTAX_MARK + randomId() };
   await commit(runtime, caller, {
     checks: [
