@@ -2,6 +2,7 @@ import { appendFileSync, existsSync, mkdirSync, readFileSync, writeFileSync } fr
 import { join, resolve } from "node:path";
 import type { Command } from "commander";
 import { SHORTEST_SALT } from "../base/input-limits.ts";
+import { placementLines, type TargetOptions, targetOptions } from "./deploy/options.ts";
 import { InputError, Stopped } from "./failure.ts";
 import { printable, show } from "./output.ts";
 import { keywardSourceIn, type Manifest, manifestIn, ownFile, ownManifest, sourceFor } from "./package.ts";
@@ -9,7 +10,8 @@ import {
   developmentSettings,
   freshSecrets,
   PRODUCTION_SECRETS,
-  writeProductionSecrets,
+  recordSecretOwner,
+  writeDeploymentSecrets,
   writeSecretFile,
 } from "./secrets.ts";
 
@@ -46,7 +48,11 @@ function requireRoom(project: string, manifest: Manifest | undefined): void {
 }
 
 /** Adds to what is there, and changes none of it. */
-function completedManifest(project: string, found: Manifest = { name: "keyward-deployment", private: true }): Manifest {
+function completedManifest(
+  project: string,
+  { d1Location }: TargetOptions,
+  found: Manifest = { name: "keyward-deployment", private: true },
+): Manifest {
   const own = ownManifest();
   // Wrangler needs Node 22 or later. The `node` package puts such a one on every npm script's path.
   const tools = Object.entries(own.devDependencies ?? {}).filter(
@@ -54,7 +60,11 @@ function completedManifest(project: string, found: Manifest = { name: "keyward-d
   );
   return {
     ...found,
-    scripts: { ...found.scripts, ...SCRIPTS },
+    scripts: {
+      ...found.scripts,
+      ...SCRIPTS,
+      ...(d1Location && { deploy: `${SCRIPTS.deploy} --d1-location ${d1Location}` }),
+    },
     dependencies: { ...found.dependencies, ...(!keywardSourceIn(found) && { keyward: sourceFor(project) }) },
     devDependencies: { ...Object.fromEntries(tools), ...found.devDependencies },
     allowScripts: { ...own.allowScripts, ...found.allowScripts },
@@ -68,7 +78,14 @@ function ignoreLocalFiles(project: string): void {
   appendFileSync(path, (/(^|\n)$/.test(before) ? "" : "\n") + missing.map((pattern) => `${pattern}\n`).join(""));
 }
 
-function init(folder: string, options: { salt?: string }, command: Command): void {
+function wranglerToml({ name = "keyward", placement }: TargetOptions): string {
+  const text = ownFile("wrangler.toml")
+    .replace(/^migrations_dir = "/m, "$&node_modules/keyward/")
+    .replace(/^((?:database_)?name) = "keyward"/gm, `$1 = "${name}"`);
+  return placement ? `${text}\n${placementLines(placement).join("\n")}\n` : text;
+}
+
+function init(folder: string, options: TargetOptions & { salt?: string }, command: Command): void {
   const salt = options.salt?.trim();
   if (salt !== undefined && (salt.length < SHORTEST_SALT || /\p{Cc}/u.test(salt))) {
     throw new InputError(`The salt must be one line of at least ${SHORTEST_SALT} characters.`);
@@ -81,15 +98,15 @@ function init(folder: string, options: { salt?: string }, command: Command): voi
   requireRoom(project, found);
   const development = freshSecrets(salt);
   const settings = developmentSettings(development);
-  const manifest = completedManifest(project, found);
-  const wranglerToml = ownFile("wrangler.toml").replace(/^migrations_dir = "/m, "$&node_modules/keyward/");
+  const manifest = completedManifest(project, options, found);
 
   mkdirSync(join(project, "src"), { recursive: true });
   ignoreLocalFiles(project);
-  writeFileSync(join(project, "wrangler.toml"), wranglerToml, { flag: "wx" });
+  writeFileSync(join(project, "wrangler.toml"), wranglerToml(options), { flag: "wx" });
   writeFileSync(join(project, "src/index.ts"), ENTRY, { flag: "wx" });
   writeSecretFile(join(project, ".dev.vars"), settings);
-  writeProductionSecrets(project, freshSecrets(salt));
+  writeDeploymentSecrets(project, PRODUCTION_SECRETS, freshSecrets(salt));
+  recordSecretOwner(project, PRODUCTION_SECRETS, null);
   writeFileSync(join(project, "package.json"), `${JSON.stringify(manifest, null, 2)}\n`);
 
   const guide = `Wrote a Keyward project in ${printable(project)}. There:
@@ -105,10 +122,11 @@ Put the API to guard in .dev.vars as UPSTREAM_URL. Once Keyward runs, issue a ke
 }
 
 export function addInitCommand(program: Command): void {
-  program
+  const command = program
     .command("init")
     .description("write a deployable project with fresh secrets; overwrites nothing")
     .argument("[folder]", "where to write it", ".")
     .option("--salt <text>", "an old system's salt, so that its salted hashes can be imported")
     .action(init);
+  for (const option of targetOptions()) command.addOption(option);
 }

@@ -2,7 +2,7 @@
 import { Command } from "commander";
 import { addBanCommands } from "./bans.ts";
 import { addConnectionOptions, addWhoamiCommand } from "./connection.ts";
-import { addDeployCommand } from "./deploy.ts";
+import { addDeployCommand } from "./deploy/index.ts";
 import { EXIT_CODES_HELP, reportFailure } from "./failure.ts";
 import { addHashCommand } from "./hash.ts";
 import { addInitCommand } from "./init.ts";

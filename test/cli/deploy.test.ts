@@ -1,10 +1,11 @@
-import { existsSync, mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
+import { mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { parseEnv } from "node:util";
 import { describe, expect, it } from "vitest";
 import { unstable_readConfig } from "wrangler";
+import { offlineWrangler } from "../support/node/cloudflare.ts";
 import { keyward, ROOT, run, succeed } from "../support/node/command.ts";
-import { deploy, scratchFolder } from "../support/node/deployment.ts";
+import { deploy, scratchFolder, serveOnLoopback } from "../support/node/deployment.ts";
 
 const SECRETS_FILE = ".secrets/production.json";
 
@@ -42,7 +43,8 @@ describe("the configuration", () => {
   });
 
   it("passes wrangler's dry run by way of the deploy command", async () => {
-    expect(await succeed(keyward(["deploy", "--dry-run"], { cwd: ROOT }))).toMatch(
+    const { origin } = await serveOnLoopback((_, response) => response.writeHead(500).end());
+    expect(await succeed(keyward(["deploy", "--dry-run"], { cwd: ROOT, env: offlineWrangler(origin) }))).toMatch(
       /KEYWARD_LIMITER[\s\S]*--dry-run: exiting now/,
     );
   });
@@ -78,6 +80,20 @@ describe("keyward init", () => {
     ]);
   });
 
+  it("writes the name and the placement that it is given, and refuses ones that wrangler would not take", async () => {
+    const { cwd, read } = installed();
+    for (const flag of ["--name", "--d1-location", "--placement"]) {
+      expect((await keyward(["init", flag, 'Mars"'], { cwd })).code).toBe(2);
+    }
+    await succeed(keyward(["init", "--name", "shop", "--d1-location", "oc", "--placement", "gcp:us-east4"], { cwd }));
+    expect(unstable_readConfig({ config: join(cwd, "wrangler.toml") })).toMatchObject({
+      name: "shop",
+      d1_databases: [{ database_name: "shop" }],
+      placement: { region: "gcp:us-east4" },
+    });
+    expect(JSON.parse(read("package.json")).scripts.deploy).toBe("keyward deploy --d1-location oc");
+  });
+
   it.each([
     [".dev.vars", "mine", /\.dev\.vars/],
     ["wrangler.jsonc", "{}", /wrangler\.jsonc/],
@@ -87,62 +103,4 @@ describe("keyward init", () => {
     expect(await keyward(["init"], { cwd })).toMatchObject({ code: 1, stderr: expect.stringMatching(complaint) });
     expect([readdirSync(cwd), read(name)]).toEqual([[name], content]);
   });
-});
-
-// Cloudflare is out of reach of a test, so a stand-in for wrangler answers `secret list` and notes each deploy.
-describe("keyward deploy", () => {
-  const NEW_WORKER = `console.error('✘ [ERROR] Worker "keyward" not found.'); process.exit(1)`;
-  const holding = (...names) =>
-    `console.log(JSON.stringify(${JSON.stringify(names)}.map((name) => ({ name })), null, 2))`;
-  const UPLOAD = `deploy --secrets-file ${SECRETS_FILE}`;
-
-  async function deployWith(secretList, { files, env } = {}) {
-    const { cwd, read } = folderWith({
-      deployed: "",
-      "node_modules/wrangler/package.json": "{}",
-      "node_modules/wrangler/bin/wrangler.js": `const words = process.argv.slice(2);
-        if (words[0] === "secret") { ${secretList} } else require("fs").appendFileSync("deployed", words.join(" "));`,
-      ...files,
-    });
-    const result = await keyward(["deploy"], { cwd, env });
-    return {
-      ...result,
-      deployed: read("deployed"),
-      secrets: existsSync(join(cwd, SECRETS_FILE)) && read(SECRETS_FILE),
-    };
-  }
-
-  it("knows the installed wrangler's words for a new Worker", () => {
-    const source = readFileSync(join(ROOT, "node_modules/wrangler/wrangler-dist/cli.js"), "utf8");
-    expect(/`Worker "\$\{scriptName\}".* not found\..*secret list worker not found/.test(source)).toBe(true);
-  });
-
-  it("makes secrets for a new Worker, uploads them, and prints none", async () => {
-    const { deployed, secrets, stdout, stderr } = await deployWith(NEW_WORKER);
-    expect([deployed, Object.keys(JSON.parse(secrets))]).toEqual([
-      UPLOAD,
-      ["ENCRYPTION_SALT", "MASTER_KEY", "SECRETS_KEY"],
-    ]);
-    expect(stdout + stderr).not.toMatch(/[0-9a-f]{64}/);
-  });
-
-  it("uploads init's secrets to a Worker that has none, and never over a Worker's own", async () => {
-    const files = { [SECRETS_FILE]: "{}" };
-    expect(await deployWith(holding(), { files })).toMatchObject({ deployed: UPLOAD, secrets: "{}" });
-    expect(await deployWith(holding("ENCRYPTION_SALT"), { files })).toMatchObject({ code: 0, deployed: "deploy" });
-  });
-
-  it("makes no secrets on a build machine", async () => {
-    expect(await deployWith(NEW_WORKER, { env: { WORKERS_CI: "1" } })).toMatchObject({
-      deployed: "deploy",
-      secrets: false,
-    });
-  });
-
-  it.each(['console.error("Not signed in"); process.exit(1)', 'console.log("Something new")'])(
-    "deploys nothing when it cannot tell what the Worker holds: %s",
-    async (secretList) => {
-      expect(await deployWith(secretList)).toMatchObject({ code: 1, deployed: "", secrets: false });
-    },
-  );
 });
