@@ -1,5 +1,6 @@
 #!/usr/bin/env node
 import { Command } from "commander";
+import { addBackupCommands } from "./backup/index.ts";
 import { addBanCommands } from "./bans.ts";
 import { addConnectionOptions, addWhoamiCommand } from "./connection.ts";
 import { addDeployCommand } from "./deploy/index.ts";
@@ -38,6 +39,7 @@ addKeyCommands(program);
 addBanCommands(program);
 addIpRuleCommands(program);
 addPolicyCommands(program);
+addBackupCommands(program);
 
 try {
   await program.parseAsync();

@@ -1,3 +1,4 @@
+import { type Backups, backups } from "./backups.ts";
 import { type Listing, listing } from "./listing.ts";
 import type { ClientOptions } from "./options.ts";
 import * as resources from "./resources.ts";
@@ -5,6 +6,7 @@ import type { QueryOf } from "./routes.ts";
 import { createTransport } from "./transport.ts";
 import type * as Api from "./types.ts";
 
+export type { BackupManifest, BackupPage, RestorePlan } from "./backups.ts";
 export { type ErrorCode, KeywardError } from "./error.ts";
 export type { Listing, Page, PageOptions } from "./listing.ts";
 export type { ClientOptions } from "./options.ts";
@@ -19,6 +21,7 @@ export interface KeywardClient {
   bans: resources.Bans;
   policy: resources.Policies;
   providerConfigs: resources.ProviderConfigs;
+  backups: Backups;
   /** Newest first. */
   audit(filter?: Api.AuditFilter): Listing<Api.AuditEntry>;
   securitySummary(options?: QueryOf<"GET /admin/security/summary">): Promise<Api.SecuritySummary>;
@@ -54,6 +57,7 @@ export function createClient(options: ClientOptions): KeywardClient {
     bans: resources.bans(transport),
     policy: resources.policy(transport),
     providerConfigs: resources.providerConfigs(transport),
+    backups: backups(transport),
     audit: (filter) => listing(transport, "GET /admin/audit", { filter }),
     securitySummary: (query) => send("GET /admin/security/summary", { query }),
     async eventsUrl() {

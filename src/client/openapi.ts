@@ -205,6 +205,39 @@ export interface Schemas {
     isSecret: boolean;
     updatedAt: string;
   };
+  BackupManifest: {
+    createdAt: string;
+    saltProof: {
+      nonce: string;
+      digest: string;
+    };
+    secretSamples: Array<{
+      reference: string;
+      sealed: string;
+    }>;
+    tables: Array<{
+      name: string;
+      columns: Array<string>;
+      rows: number;
+    }>;
+  };
+  BackupPage: {
+    columns: Array<string>;
+    /** A JSON array that has an array of values for each row */
+    rows: string;
+    /** The `after` of the next page */
+    next: number | null;
+  };
+  RestorePlan: {
+    /** The tables, in the order to send them */
+    order: Array<string>;
+    /** This deployment holds nothing of its own yet */
+    isEmpty: boolean;
+    secretsReadable: boolean;
+    /** At most, as D1 counts them */
+    rowsToWrite: number;
+    dailyWriteBudget: number | null;
+  };
   VerifyResult: {
     valid: boolean;
     code: "ok" | "invalid_request" | "missing_key" | "invalid_key" | "expired_key" | "revoked_key" | "disabled_key" | "inactive_owner" | "https_required" | "ip_blocked" | "ip_banned" | "forbidden" | "not_found" | "conflict" | "too_large" | "rate_limited" | "quota_exceeded" | "bad_gateway" | "misconfigured" | "unavailable";
@@ -797,6 +830,44 @@ export interface Operations {
       reencrypted: number;
       unreadable: Array<string>;
     };
+  };
+  "POST /keyward/backup": {
+    params: undefined;
+    query: undefined;
+    body: undefined;
+    reply: Schemas["BackupManifest"];
+  };
+  "GET /keyward/backup/{table}": {
+    params: {
+      table: string;
+    };
+    query: {
+      after?: number | null;
+      bytes?: number;
+    };
+    body: undefined;
+    reply: Schemas["BackupPage"];
+  };
+  "POST /keyward/restore": {
+    params: undefined;
+    query: undefined;
+    body: Schemas["BackupManifest"];
+    reply: Schemas["RestorePlan"];
+  };
+  "PUT /keyward/restore/{table}": {
+    params: {
+      table: string;
+    };
+    query: undefined;
+    body: {
+      saltProof: {
+        nonce: string;
+        digest: string;
+      };
+      columns: Array<string>;
+      rows: string;
+    };
+    reply: undefined;
   };
   "POST /keyward/verify": {
     params: undefined;

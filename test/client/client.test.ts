@@ -76,6 +76,11 @@ describe("against Keyward", () => {
     expect(event.data).toContain('"type"');
     feed.close();
 
+    const manifest = await client.backups.start();
+    const { columns, rows } = await client.backups.readPage("roles");
+    expect((await client.backups.planRestore(manifest)).order).toContain("roles");
+    await client.backups.restorePage("roles", { saltProof: manifest.saltProof, columns, rows });
+
     const { paths } = (await deployment.call("/openapi.json")).body;
     const elsewhere = /^\/(health|system\/status|api-keys|admin\/events|keyward\/forward-auth)$|\/64$/;
     const operations = Object.entries(paths)

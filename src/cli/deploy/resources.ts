@@ -31,7 +31,8 @@ export function detachFromConfiguredWorker({ config, worker }: Project, name: st
 export function keepDeployed({ config, worker }: Project, { bindings, onWorkersDev }: DeployedWorker): void {
   const deployed = (name: string) => bindings.find((binding) => binding.name === name);
   const [database, namespace] = [databaseIn(worker), namespaceIn(worker)];
-  if (database && !database.database_id) database.database_id = deployed(DATABASE)?.database_id ?? deployed(DATABASE)?.id;
+  if (database && !database.database_id)
+    database.database_id = deployed(DATABASE)?.database_id ?? deployed(DATABASE)?.id;
   if (namespace && !namespace.id) namespace.id = deployed(NAMESPACE)?.namespace_id;
   for (const { type, name, service, entrypoint } of bindings) {
     if (type !== "service" || worker.services?.some(({ binding }) => binding === name)) continue;

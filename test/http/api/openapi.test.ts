@@ -127,8 +127,10 @@ function validatorFor(schema) {
   );
 }
 
-// These two need headers that the description does not model; their own tests cover them.
-const generated = operations.filter(({ path }) => !["/admin/events", "/keyward/forward-auth"].includes(path));
+// These need headers or a real backup, which the description does not model; their own tests cover them.
+const generated = operations.filter(
+  ({ path }) => !/^\/(admin\/events|keyward\/(forward-auth|backup\/|restore))/.test(path),
+);
 
 it.each(generated)("$method $path answers generated requests as described, and never with a 5xx", async (operation) => {
   const keyward = startKeyward({ CACHE_LEASE_MS: "0", UPSTREAM: undefined });

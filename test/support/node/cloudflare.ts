@@ -79,7 +79,8 @@ function accountApi(account) {
     "GET /workers/services/:name": (worker) => ({ default_environment: { script: script(worker) } }),
     "GET /workers/workers/:name": (worker) => ({ subdomain: subdomain(worker) }),
     "GET /workers/scripts/:name/settings": ({ bindings }) => ({
- bindings: bindings.map((binding) => ({ ...binding, id: binding.database_id })) }),
+      bindings: bindings.map((binding) => ({ ...binding, id: binding.database_id })),
+    }),
     "GET /workers/scripts/:name/secrets": ({ bindings }) => bindings.filter(({ type }) => type === "secret_text"),
     "GET /workers/scripts/:name/deployments": () => ({ deployments: [] }),
     "GET /workers/scripts/:name/subdomain": subdomain,

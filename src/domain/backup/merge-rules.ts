@@ -1,0 +1,78 @@
+// How a backup's rows meet a target's. Unless a rule here says otherwise, the backup's row replaces the
+// target's row of the same identity, and rows that only the target has stay.
+import { type SQL, sql } from "drizzle-orm";
+import type { SQLiteTable } from "drizzle-orm/sqlite-core";
+import { BUILT_IN_SCOPES } from "../../base/access.ts";
+import { INPUT_LIMITS } from "../../base/input-limits.ts";
+import { BOOTSTRAP_KEY_ID } from "../../base/principal.ts";
+import type { Database, Statement } from "../../storage/db/client.ts";
+import type { Change } from "../../storage/db/commit.ts";
+import * as schema from "../../storage/db/schema.ts";
+
+/** Each SQL fragment may use `incoming`, a row from the backup under the table's own column names. */
+export interface MergeRule {
+  table: SQLiteTable;
+  invalidates: Change["invalidates"];
+  /** What makes a row sound, besides the types of its values. */
+  valid?: SQL;
+  /** Other rows are skipped. */
+  takes?: SQL;
+  /** The only columns to change in an existing row. Default: all. */
+  changes?: string[];
+  /** When an existing row may change. The backup's row is `excluded`. */
+  changesIf?: SQL;
+  mostRows?: number;
+  /** Runs first. `page` is the FROM clause of the incoming rows. */
+  prepare?(db: Database, page: SQL): Statement;
+}
+
+const keyExists = (id: SQL): SQL => sql`exists (select 1 from api_keys where id = ${id})`;
+
+/** In the order of restoring: no key works before the policy is in place, and no IP rule can cut the restore short. */
+export const MERGE_RULES: readonly MergeRule[] = [
+  { table: schema.scopes, invalidates: "rules", mostRows: INPUT_LIMITS.catalogue - BUILT_IN_SCOPES.length },
+  { table: schema.roles, invalidates: "credentials" },
+  { table: schema.organizations, invalidates: undefined },
+  {
+    table: schema.profiles,
+    invalidates: "credentials",
+    // One profile at most has an externalId, and the backup says which.
+    prepare: (db, page) =>
+      db
+        .update(schema.profiles)
+        .set({ externalId: null, revision: sql`revision + 1` })
+        .where(sql`rowid in (select holder.rowid from ${page} cross join profiles as holder
+          on holder.external_id = incoming.external_id and holder.id != incoming.id)`),
+  },
+  { table: schema.providerConfigs, invalidates: "rules" },
+  {
+    table: schema.policy,
+    invalidates: "rules",
+    valid: sql`case when json_valid(incoming.document) then json_type(incoming.document, '$.rules') = 'array' end
+      and incoming.id = 1`,
+  },
+  {
+    table: schema.apiKeys,
+    invalidates: "credentials",
+    // Secrets with no key mean that the target deleted it. A key with no organization was deleted during the backup.
+    takes: sql`(${keyExists(sql`incoming.id`)} or not exists (select 1 from key_secrets where key_id = incoming.id))
+      and (incoming.organization_id is null or exists (select 1 from organizations where id = incoming.organization_id))`,
+    changesIf: sql`api_keys.revoked_at is null`,
+  },
+  {
+    table: schema.keySecrets,
+    invalidates: "credentials",
+    // A live secret with no key belongs to one made during the backup. Stored, it would mark that key as deleted.
+    takes: sql`${keyExists(sql`incoming.key_id`)} or incoming.retires_at = 0`,
+    // A secret keeps its place and its key, and can only retire sooner.
+    changes: ["retires_at"],
+    changesIf: sql`key_secrets.key_id = excluded.key_id and excluded.retires_at is not null
+      and (key_secrets.retires_at is null or excluded.retires_at < key_secrets.retires_at)`,
+    prepare: (db, page) =>
+      db
+        .update(schema.state)
+        .set({ hasImportedKeys: true })
+        .where(sql`exists (select 1 from ${page} where scheme != 'keyward' and key_id != ${BOOTSTRAP_KEY_ID})`),
+  },
+  { table: schema.ipRules, invalidates: "rules", mostRows: INPUT_LIMITS.ipRules },
+];

@@ -1,0 +1,58 @@
+// What a backup holds. Columns come from the schema, so a new one is carried without a change here.
+import { getTableColumns, getTableName } from "drizzle-orm";
+import { getTableConfig, type SQLiteColumn, type SQLiteTable } from "drizzle-orm/sqlite-core";
+import { fail } from "../../base/errors.ts";
+import { quoted } from "../../base/fields.ts";
+import * as schema from "../../storage/db/schema.ts";
+
+/**
+ * In the order of reading. The source keeps changing, so a table comes before those that its rows need:
+ * whatever a key or the policy named when it was read is then in the file too.
+ */
+export const BACKED_UP: readonly SQLiteTable[] = [
+  schema.apiKeys,
+  schema.keySecrets,
+  schema.policy,
+  schema.providerConfigs,
+  schema.profiles,
+  schema.organizations,
+  schema.roles,
+  schema.scopes,
+  schema.ipRules,
+];
+
+/** Every other table, with the reason. A test fails for a table that is in neither list. */
+export const LEFT_OUT: Readonly<Record<string, string>> = {
+  state: "Leases, versions and the ephemeral keys' seed belong to one database.",
+  d1_migrations: "Each database has its own schema.",
+  bans: "Only a copy for listing. Durable Objects hold the bans.",
+  audit_log: "The history of one deployment, which a restore must not rewrite.",
+  key_usage: "Statistics, which can outnumber the keys a thousand times.",
+  security_counts: "Statistics.",
+  console_sessions: "A restore must not sign anyone back in.",
+};
+
+export function tableNamed(name: string): SQLiteTable {
+  return (
+    BACKED_UP.find((table) => getTableName(table) === name) ??
+    fail("invalid_request", `This Keyward backs up no table called ${quoted(name)}. If a newer one did, upgrade first.`)
+  );
+}
+
+/** `seq` only records the order of rows, which the file keeps. The target numbers them itself. */
+export function carriedColumns(table: SQLiteTable): SQLiteColumn[] {
+  return Object.values(getTableColumns(table)).filter(({ generated, name }) => !generated && name !== "seq");
+}
+
+/** The columns that say which row is which, in any database. */
+export function identityOf(table: SQLiteTable): SQLiteColumn[] {
+  const single = carriedColumns(table).filter(({ name, primary }) => primary || name === "id");
+  return getTableConfig(table).primaryKeys[0]?.columns ?? single;
+}
+
+/** D1 counts a row once, and once more for each index. */
+export function writesPerRow(table: SQLiteTable): number {
+  const { columns, indexes, primaryKeys } = getTableConfig(table);
+  const indexed = columns.filter(({ isUnique, primary, dataType }) => isUnique || (primary && dataType === "string"));
+  return 1 + indexes.length + primaryKeys.length + indexed.length;
+}
