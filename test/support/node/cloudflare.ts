@@ -105,6 +105,7 @@ export async function cloudflareStandIn(accountNames = ["Personal"]) {
   }));
   const api = new Hono();
   api.get("/accounts", () => ok(accounts.map(({ id, name }) => ({ id, name }))));
+  api.get("/memberships", () => ok(accounts.map(({ id, name }) => ({ account: { id, name } }))));
   for (const account of accounts) api.route(`/accounts/${account.id}`, accountApi(account));
   api.notFound((c) => refuse(404, 7003, `The stand-in has no ${c.req.method} ${c.req.path}`));
 
