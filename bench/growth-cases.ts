@@ -15,7 +15,12 @@ export interface GrowthCase {
 }
 
 export const GROWTH_POLICY = {
-  rules: [{ path: "/folders", pathFields: ["dir"] }, { path: "/files/:name.png", public: true }, { path: "/*" }],
+  rules: [
+    { path: "/folders", pathFields: ["dir"] },
+    { path: "/files/:name.png", public: true },
+    { path: "/stripped/:name/*", stripPrefix: "/stripped/:name" },
+    { path: "/*" },
+  ],
 };
 
 const many = <Item>(count: number, make: (index: number) => Item): Item[] =>
@@ -65,6 +70,26 @@ export const GROWTH_CASES: Record<string, GrowthCase> = {
   "header: near-keys": sized(500, (size) =>
     header("x-note", `kw_${"a".repeat(12)}_${"b".repeat(48)}-`.repeat(size).slice(0, 60 * size)),
   ),
+  "header: long Basic": sized(10_000, (size) => ({
+    ...header("authorization", `Basic ${btoa("kw_".repeat(size))}`),
+    sender: "stranger",
+  })),
+  "header: many subprotocols": sized(10_000, (size) => header("sec-websocket-protocol", "a, ".repeat(size))),
+  "header: tangled Destination": sized(3500, (size) => ({
+    path: "/stripped/a",
+    headers: { destination: `/stripped/a${tangled(size)}` },
+  })),
+  "header: many URLs in If": sized(2000, (size) => header("if", "<//a;b/%2F></;%2F>".repeat(size))),
+  "header: many URLs in If, long prefix": sized(5000, (size) => ({
+    path: `/stripped/${"%61".repeat(size)}`,
+    headers: { if: "</a>".repeat(size) },
+  })),
+  "header: open brackets in If": sized(30_000, (size) => header("if", "<".repeat(size))),
+  "query: near-keys, no key header": sized(2000, (size) => ({
+    path: `/books?${"a=kw_a&".repeat(size)}`,
+    sender: "stranger",
+  })),
+  "prefix: many readings": sized(470, (size) => ({ path: `/stripped/a${tangled(size)}` })),
   "header: If-Match": sized(10_000, (size) => ({
     ...json("/admin/policy", { rules: [] }, "PUT"),
     headers: { "if-match": "a,".repeat(size) },

@@ -12,7 +12,7 @@ import { mountOrganizations, mountProfiles, mountRoles } from "./http/api/identi
 import { mountKeys } from "./http/api/keys.ts";
 import { mountBans, mountIpRules, mountMonitoring } from "./http/api/security.ts";
 import { mountPolicy, mountProviderConfigs } from "./http/api/settings.ts";
-import { mountSystem } from "./http/api/system.ts";
+import { mountSystem, SWAGGER_INDEX } from "./http/api/system.ts";
 import { mountVerify } from "./http/api/verify.ts";
 import { mountConsole } from "./http/console/mount.ts";
 import { hasUpstream, proxy } from "./http/gateway/gateway.ts";
@@ -49,12 +49,16 @@ app.onError((error, c) => problemReply(refusalFor(c.env.runtime, error)));
 app.router.match("GET", "/");
 
 // By path alone, in any case: a wrong method or spelling of one of our routes must not reach the upstream.
-const ownPaths = new Matcher([{ path: "/keyward/*" }, ...app.routes.map(({ path }) => ({ path }))]);
+const ownPaths = new Matcher([
+  { path: "/keyward/*" },
+  ...app.routes.filter(({ path }) => path !== SWAGGER_INDEX).map(({ path }) => ({ path })),
+]);
 
 function isOurs(context: RequestContext): boolean {
-  const { adminHostname } = context.runtime.settings;
+  const { adminHostname, development } = context.runtime.settings;
   // The admin host serves nothing of the upstream's, whose scripts would share the console's origin.
   if (adminHostname) return hostnameOf(context) === adminHostname;
+  if (development && context.path === SWAGGER_INDEX) return true;
   return ownPaths.firstMatch("GET", plainReading(context.path, ownPaths.depth)) !== undefined;
 }
 

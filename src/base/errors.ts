@@ -38,6 +38,33 @@ export interface Refusal {
   /** Seconds. */
   retryAfter?: number;
   errors?: FieldError[];
+  /** Why the upstream gave no answer, as one of RFC 9209's error types. */
+  proxyError?: string;
+}
+
+const ERROR_TYPES: Record<number, string> = {
+  400: "invalid_request_error",
+  401: "authentication_error",
+  403: "permission_error",
+  404: "not_found_error",
+  409: "invalid_request_error",
+  413: "invalid_request_error",
+  429: "rate_limit_error",
+};
+
+/** The `error.type` under which LLM APIs report a refusal of this kind. */
+export function errorTypeOf(code: ProblemCode): string {
+  return ERROR_TYPES[PROBLEMS[code][0]] ?? "api_error";
+}
+
+/** SDKs sleep for as long as Retry-After says, and nobody expects a call to hang for longer than this. */
+const LONGEST_PROMPT_RETRY_SECONDS = 60;
+
+/** Whether the same request could soon succeed. After a timeout the upstream may still be working, and billing. */
+export function isWorthRetrying({ code, retryAfter, proxyError }: Refusal): boolean {
+  if (code === "bad_gateway") return proxyError !== "http_response_timeout";
+  if (code === "unavailable") return (retryAfter ?? 0) <= LONGEST_PROMPT_RETRY_SECONDS;
+  return code === "rate_limited" && retryAfter !== undefined && retryAfter <= LONGEST_PROMPT_RETRY_SECONDS;
 }
 
 export function refusal(code: ProblemCode, detail: string = `${PROBLEMS[code][1]}.`, retryAfter?: number): Refusal {

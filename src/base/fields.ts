@@ -106,3 +106,6 @@ export const flagQuery = z
 
 /** A provider's or a provider config's name. */
 export const CONFIG_NAME = /^\w[\w.-]{0,63}$/;
+
+/** What a `keyQuery` may name. */
+export const QUERY_NAME = /^[\w.-]{1,64}$/;

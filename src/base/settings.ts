@@ -1,18 +1,12 @@
 import { z } from "zod";
 import type { RateLimit } from "./access.ts";
+import { readOriginPattern } from "./cors.ts";
 import { fail } from "./errors.ts";
 import { INPUT_LIMITS, SHORTEST_SALT } from "./input-limits.ts";
 import { parseRange } from "./ip.ts";
-import { LOG_LEVELS } from "./log.ts";
+import { LOG_LEVELS, log } from "./log.ts";
 import { DAY, MINUTE, SECOND } from "./time.ts";
-import {
-  readJwksUrl,
-  readNamedUpstream,
-  readOrigin,
-  readUpstreamUrl,
-  type Upstream,
-  whyUnfetchable,
-} from "./web-urls.ts";
+import { readJwksUrl, readNamedUpstream, readUpstreamUrl, type Upstream, whyUnfetchable } from "./web-urls.ts";
 
 // Every message here describes what is expected and never repeats the value, which may be a secret.
 function setting<Value>(read: (text: string) => Value | undefined, expected: string) {
@@ -112,7 +106,10 @@ const variables = z.object({
   SECURITY_HEADERS_X_XSS_PROTECTION_ENABLED: flag.default(true),
   SECURITY_HEADERS_HSTS_ENABLED: flag.default(true),
   SECURITY_HEADERS_HSTS_MAX_AGE: amount(0, 2 ** 31 - 1).default(DEFAULT_HSTS_MAX_AGE),
-  CORS_ALLOWED_ORIGINS: list(readOrigin, "an exact origin such as https://app.example.com").optional(),
+  CORS_ALLOWED_ORIGINS: list(
+    readOriginPattern,
+    "an origin such as https://app.example.com or https://*.example.com, or *",
+  ).optional(),
   JWT_SECRET: secret(32).optional(),
   JWT_JWKS_URL: setting(readJwksUrl, "an https URL").optional(),
   JWT_ISSUER: z.string().optional(),
@@ -253,7 +250,11 @@ export function readSettings(env: object): Settings {
   if (!given.ADMIN_API_KEY_SHA256 && !given.MASTER_KEY) problems.push("ADMIN_API_KEY_SHA256 or MASTER_KEY is required");
   problems.push(...bindingProblems(env, result.data?.UPSTREAMS ?? []));
   if (!result.success || problems.length > 0) misconfigured(problems.join("; "));
-  return arrange(result.data, env);
+  const settings = arrange(result.data, env);
+  for (const problem of settings.development ? [] : localOnlySettings(settings)) {
+    log(settings, "warn", "setting_works_only_locally", { problem });
+  }
+  return settings;
 }
 
 /** The settings that are accepted and work in a local run, but that Cloudflare may not honour. One sentence for each. */

@@ -1,14 +1,9 @@
-// The URLs and origins that settings hold.
+// The URLs that settings hold.
 import { isLoopbackHost, parseAddress } from "./ip.ts";
 
-function readWebUrl(text: string): URL | undefined {
+export function readWebUrl(text: string): URL | undefined {
   const url = URL.parse(text);
   return url && /^https?:$/.test(url.protocol) && !url.username && !url.password && !url.hash ? url : undefined;
-}
-
-export function readOrigin(text: string): string | undefined {
-  const url = readWebUrl(text);
-  return url?.pathname === "/" && !url.search && !url.host.includes("*") ? url.origin : undefined;
 }
 
 export function readUpstreamUrl(text: string): URL | undefined {

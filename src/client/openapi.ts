@@ -11,6 +11,12 @@ export interface Schemas {
       field: string;
       message: string;
     }>;
+    /** The same detail and code, where LLM clients look for them. */
+    error: {
+      message: string;
+      type: string;
+      code: string;
+    };
   };
   Whoami: {
     keyId: string | null;
@@ -190,6 +196,7 @@ export interface Schemas {
       role?: "Consumer" | "Curator" | "Administrator";
       scopes?: Array<string> | string;
       stream?: boolean;
+      keyQuery?: string;
       rateLimit?: string;
       pathFields?: Array<string>;
       inject?: Record<string, string>;

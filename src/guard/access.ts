@@ -12,8 +12,10 @@ export interface Access extends Requirement {
   public?: boolean;
   /** The per-address limit to charge: one from the settings, or one of the route's own. */
   limit?: BuiltInLimit | NamedLimit;
-  /** Takes a credential from the `access_token` query value. */
+  /** Takes a credential from the `access_token` query value or a WebSocket subprotocol. */
   stream?: boolean;
+  /** Takes a credential from the query value of this name. */
+  keyQuery?: string;
   /** Called by servers for their clients. One that proves itself is not counted or held to a reported ban. */
   forServers?: boolean;
   /** Answered as soon as the request has been counted. */
@@ -56,7 +58,7 @@ export function accessByPolicy(rules: Rules, { method, path, upgrade }: Target):
   if (match.kind === "malformed") return { malformed: match.refusal };
   if (match.kind === "unmatched") return NO_RULE;
   const { rule } = match;
-  const { role, scopes, stream, rateLimit: name } = rule;
+  const { role, scopes, stream, keyQuery, rateLimit: name } = rule;
   const own = name !== undefined && policy.limits && Object.hasOwn(policy.limits, name) && policy.limits[name];
   // The policy was validated: a name that it does not define is a built-in one.
   const limit = own ? { name, ...own } : (name as Access["limit"]);
@@ -65,6 +67,7 @@ export function accessByPolicy(rules: Rules, { method, path, upgrade }: Target):
     role,
     scopes,
     stream,
+    keyQuery,
     limit,
     rule,
     closed: upgrade && !stream ? NOT_A_STREAM : undefined,

@@ -1,17 +1,26 @@
 import type { Client } from "../base/client.ts";
+import { isListedOrigin } from "../base/cors.ts";
 import type { Settings } from "../base/settings.ts";
+import { type FoundKey, findKeyElsewhere, findOurKey, SUBPROTOCOLS } from "./credential-places.ts";
 
 /** Everything that might be a credential. `identify` picks one. */
 export interface Credentials {
   /** From a key header. */
   key?: string;
+  keyHeader?: string;
   /** Handed over as a value, to verify or at sign-in: a key of any kind, or a JWT. */
   typed?: string;
   /** May be ours or the upstream's. */
   bearer?: string;
   queryToken?: string;
-  /** A page on another site made a browser send this request. */
+  /** For a rule's `keyQuery`, whose name is known only once the rule is. */
+  query?: URLSearchParams;
+  /** From a header that is not Keyward's own. May be ours or the upstream's. */
+  elsewhere?: FoundKey;
+  /** A page on another site made a browser send this request. Known only where a URL or a subprotocol may hold a key. */
   fromOtherSite?: boolean;
+  /** The same, for a page that could set headers only because CORS_ALLOWED_ORIGINS has `*`. */
+  fromUnlistedOrigin?: boolean;
   session?: string;
   /** Meets every condition of the localhost bypass. */
   localhost?: boolean;
@@ -40,21 +49,53 @@ export function isFromOtherSite(headers: Headers, ownOrigin: string | undefined)
   return (site !== null && site !== "same-origin" && site !== "none") || (origin !== null && origin !== ownOrigin);
 }
 
+function isFromUnlistedSite({ corsOrigins }: Settings, headers: Headers, ownOrigin: string | undefined): boolean {
+  return isFromOtherSite(headers, ownOrigin) && !isListedOrigin(corsOrigins, headers.get("origin"));
+}
+
+export function isAllowedOnlyByStar(settings: Settings, headers: Headers, ownOrigin: string | undefined): boolean {
+  return settings.corsOrigins.includes("*") && isFromUnlistedSite(settings, headers, ownOrigin);
+}
+
+/** Looks no further than it must, since each call on a Headers crosses into the runtime. */
 export function readCredentials(
   settings: Settings,
   headers: Headers,
   queryString: string,
   ownOrigin?: string,
 ): Credentials {
-  let key: string | undefined;
-  for (const name of settings.keyHeaders) key ||= headers.get(name) ?? undefined;
-  const bearer = /^bearer[ \t]+(.+)$/is.exec(headers.get("authorization") ?? "")?.[1];
-  const queryToken = queryString ? (new URLSearchParams(queryString).get("access_token") ?? undefined) : undefined;
-  return { key, bearer, queryToken, fromOtherSite: queryToken ? isFromOtherSite(headers, ownOrigin) : undefined };
+  const fromUnlistedOrigin = isAllowedOnlyByStar(settings, headers, ownOrigin);
+  for (const keyHeader of settings.keyHeaders) {
+    const key = headers.get(keyHeader);
+    if (!key) continue;
+    // Only a JWT comes before a key header.
+    const bearer = settings.jwt && bearerIn(headers.get("authorization"));
+    return { key, keyHeader, bearer, fromUnlistedOrigin };
+  }
+  const authorization = headers.get("authorization");
+  const bearer = bearerIn(authorization);
+  if (bearer && findOurKey(bearer) === bearer) return { bearer, fromUnlistedOrigin };
+
+  // A browser that was once given a Basic password adds it to other sites' requests too, as it does a cookie.
+  const isAmbient = /^basic/i.test(authorization ?? "") && isFromUnlistedSite(settings, headers, ownOrigin);
+  const elsewhere = findKeyElsewhere(headers, bearer || isAmbient ? null : authorization);
+  const query = queryString ? new URLSearchParams(queryString) : undefined;
+  const queryToken = query?.get("access_token") ?? undefined;
+  const fromOtherSite = query || elsewhere?.header === SUBPROTOCOLS ? isFromOtherSite(headers, ownOrigin) : undefined;
+  return { bearer, queryToken, query, elsewhere, fromOtherSite, fromUnlistedOrigin };
 }
 
-export function isKeyless({ key, typed, bearer, queryToken }: Credentials): boolean {
-  return !key && !typed && !bearer && !queryToken;
+function bearerIn(authorization: string | null): string | undefined {
+  return /^bearer[ \t]+(.+)$/is.exec(authorization ?? "")?.[1];
+}
+
+/** Nothing in it is plainly meant for Keyward. */
+export function isKeyless({ key, typed, bearer, queryToken, elsewhere }: Credentials): boolean {
+  return !key && !typed && !bearer && !queryToken && !elsewhere?.shaped;
+}
+
+export function mayHoldCredential(given: Credentials): boolean {
+  return !isKeyless(given) || Boolean(given.session || given.elsewhere || given.query);
 }
 
 export function isPreflight(method: string, headers: Headers, credentials: Credentials): boolean {

@@ -7,7 +7,7 @@ import { CachedFacts } from "../storage/cache/cached-facts.ts";
 import type { FactQuery, Facts } from "../storage/facts.ts";
 import { type Runtime, refusalFor } from "../storage/runtime.ts";
 import type { Access, AccessRule } from "./access.ts";
-import { type AuthRequest, isKeyless } from "./auth-request.ts";
+import { type AuthRequest, isKeyless, mayHoldCredential } from "./auth-request.ts";
 import { expectedFacts, identify, NO_CREDENTIAL } from "./identify.ts";
 import { recordDecision } from "./record.ts";
 import { cachedBan, type RateStatus, RequestLimits } from "./request-limits.ts";
@@ -51,7 +51,7 @@ async function runSteps(decision: Decision, auth: AuthRequest, accessRule: Acces
 
   // 3 to 5. The ban, the preflight and the address's limit. The credential is looked up first, so that
   // a wrong one is counted in the same call, but its own refusal waits until step 6.
-  const banned = cachedBan(runtime, auth, !isKeyless(auth.credentials) || !!auth.credentials.session);
+  const banned = cachedBan(runtime, auth, mayHoldCredential(auth.credentials));
   if (banned) return banned;
   const access = typeof accessRule === "function" ? accessRule(rules) : accessRule;
   decision.access = access;
@@ -59,7 +59,7 @@ async function runSteps(decision: Decision, auth: AuthRequest, accessRule: Acces
   const recalled = limits.cachedLimitRefusal();
   if (recalled) return recalled;
   const anonymous = auth.preflight || access.public || access.malformed;
-  const credential = anonymous ? NO_CREDENTIAL : await identify(facts, auth.credentials, access.stream);
+  const credential = anonymous ? NO_CREDENTIAL : await identify(facts, auth.credentials, access);
   const addressRefusal = await limits.chargeAddress(credential);
   if (addressRefusal || auth.preflight) return addressRefusal;
   if (anonymous) return access.malformed ?? access.closed;

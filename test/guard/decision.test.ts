@@ -22,6 +22,12 @@ describe("open routes", () => {
   });
 });
 
+it("serves /swagger/index.html in development, and leaves it to the upstream in production", async () => {
+  const page = await startKeyward({ ENVIRONMENT: "development" }).call("/swagger/index.html");
+  expect([page.status, page.text]).toEqual([200, expect.stringContaining("SwaggerUIBundle")]);
+  expect((await startKeyward().admin.get("/swagger/index.html")).body).toEqual({ from: "upstream" });
+});
+
 describe("step 1: HTTPS", () => {
   it("redirects a keyless read, and refuses anything else", async () => {
     const keyward = startKeyward();
@@ -121,6 +127,7 @@ describe("step 6: credentials", () => {
   it("refuses in problem+json, with the common headers", async () => {
     const { body, headers } = await startKeyward().call("/books");
     expect(body).toEqual({
+      error: { message: body.detail, type: "authentication_error", code: "missing_key" },
       type: expect.any(String),
       title: expect.any(String),
       status: 401,

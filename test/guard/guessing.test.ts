@@ -20,15 +20,24 @@ async function deployment(settings) {
   const server = await operator.createKey({ scopes: ["Keys.Verify"] });
   await operator.setPolicy([
     { path: "/swagger/open", public: true },
-    { path: "/*", stream: true },
+    { path: "/*", stream: true, keyQuery: "api_key" },
   ]);
-  return { ...startKeyward({ ...LIMITS, ...settings }), server: server.key };
+  return { ...startKeyward({ ...LIMITS, CORS_ALLOWED_ORIGINS: "*", ...settings }), server: server.key };
 }
 
 const inHeaders = (headersFor) => (text) => ({ query: "", headers: headersFor(text) });
 const PLACES = {
   "a key header": inHeaders((text) => ({ "x-api-key": text })),
   Bearer: inHeaders((text) => ({ authorization: `Bearer ${text}` })),
+  Basic: inHeaders((text) => ({ authorization: `Basic ${btoa(`api:${text}`)}` })),
+  Token: inHeaders((text) => ({ authorization: `Token ${text}` })),
+  "another API's key header": inHeaders((text) => ({ "x-goog-api-key": text })),
+  "a subprotocol": inHeaders((text) => ({ "sec-websocket-protocol": `chat, openai-insecure-api-key.${text}` })),
+  "a key header from any origin": inHeaders((text) => ({ "x-api-key": text, origin: "https://other.example.net" })),
+  "a keyQuery from another site": (text) => ({
+    query: `?api_key=${text}`,
+    headers: { "sec-fetch-site": "cross-site" },
+  }),
   "a query from another site": (text) => ({
     query: `?access_token=${text}`,
     headers: { "sec-fetch-site": "cross-site" },

@@ -81,11 +81,32 @@ describe("over real HTTP", () => {
     expect((await buffer(response)).toString()).toBe("20000005 of 20000005");
   });
 
+  it("refuses a GET whose body it would lose, and forwards one that only declares a body", async () => {
+    const keyward = await inFrontOf((_, response) => response.end("found"));
+    const search = async (headers, body) => {
+      const [response] = await once(rawRequest(keyward, "/index/_search", "GET", headers).end(body), "response");
+      return `${response.statusCode} ${await buffer(response)}`;
+    };
+    const chunked = { "transfer-encoding": "chunked" };
+    for (const headers of [{ "content-length": 2 }, chunked])
+      expect(await search(headers, "{}")).toMatch(/^400 .*Use POST/);
+    for (const headers of [{ "content-length": 0 }, chunked]) expect(await search(headers)).toBe("200 found");
+  });
+
   it("answers 502 for an upstream that is down or silent, and logs no query", async () => {
     const silent = await inFrontOf(() => {}, { UPSTREAM_TIMEOUT_SECONDS: "0.3" });
     const down = await deploy({ UPSTREAM_URL: `http://127.0.0.1:${await freePort()}` });
-    for (const keyward of [silent, down]) {
-      expect((await keyward.admin.get("/books?password=hunter2")).outcome).toBe("502 bad_gateway");
+    for (const [keyward, error, shouldRetry, detail] of [
+      [silent, "http_response_timeout", "false", /0.3 s.*UPSTREAM_TIMEOUT_SECONDS.*timeoutSeconds/],
+      [down, "destination_unavailable", null, /could not be reached/],
+    ]) {
+      const { outcome, headers, body } = await keyward.admin.get("/books?password=hunter2");
+      expect([outcome, headers.get("proxy-status"), headers.get("x-should-retry"), body.detail]).toEqual([
+        "502 bad_gateway",
+        `keyward; error=${error}`,
+        shouldRetry,
+        expect.stringMatching(detail),
+      ]);
       await expect.poll(() => keyward.logs.join()).toContain("upstream_failed");
       expect(keyward.logs.join()).not.toContain("hunter2");
     }

@@ -98,8 +98,6 @@ export async function identifyJwt(
   { keySource, issuer, audience }: JwtSettings,
   token: string,
 ): Promise<Identity> {
-  // Another issuer's token is not ours, so it is no strike. Its signature is never tried, so it reveals nothing.
-  if (!namesIssuer(token, issuer)) return { refusal: refusal("invalid_key", "The token is from another issuer.") };
   let claims: { sub?: unknown; exp?: number };
   try {
     const options = { issuer, audience, requiredClaims: ["exp", "sub"], clockTolerance: CLOCK_SKEW_SECONDS };

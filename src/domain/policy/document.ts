@@ -3,6 +3,7 @@ import { BUILT_IN_LIMITS } from "../../base/access.ts";
 import {
   CONFIG_NAME,
   listField,
+  QUERY_NAME,
   quoted,
   rateLimitField,
   roleField,
@@ -54,6 +55,7 @@ const rule = z
     role: roleField.optional(),
     scopes: scopesField.optional(),
     stream: z.boolean().optional(),
+    keyQuery: z.string().regex(QUERY_NAME, "must be the name of a query value, such as api_key").optional(),
     rateLimit: z.string().optional(),
     pathFields: listField(z.array(textField(1, 128)), 100).optional(),
     inject: inject.optional(),

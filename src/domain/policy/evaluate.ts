@@ -53,8 +53,8 @@ function readingsOnceStripped(path: string, stripPrefix: string, depth: number):
 }
 
 /** Roles and scopes can be combined, but there is no safe way to choose between two limits, secrets or upstreams. */
-function effectsOf({ rateLimit, inject, upstream, stripPrefix }: PolicyRule): string {
-  return JSON.stringify([rateLimit, inject, upstream, plainReading(stripPrefix ?? "")]);
+function effectsOf({ rateLimit, inject, upstream, stripPrefix, keyQuery }: PolicyRule): string {
+  return JSON.stringify([rateLimit, inject, upstream, keyQuery, plainReading(stripPrefix ?? "")]);
 }
 
 export function evaluatePolicy(stored: VersionedPolicy, method: string, path: string): PolicyMatch {

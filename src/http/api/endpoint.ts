@@ -58,6 +58,9 @@ const problem = z
     code: z.enum(Object.keys(PROBLEMS) as ProblemCode[]),
     detail: z.string(),
     errors: z.array(z.object({ field: z.string(), message: z.string() })).optional(),
+    error: z
+      .object({ message: z.string(), type: z.string(), code: z.string() })
+      .meta({ description: "The same detail and code, where LLM clients look for them." }),
   })
   .meta({ id: "Problem" });
 

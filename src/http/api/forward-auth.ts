@@ -2,7 +2,7 @@ import { z } from "zod";
 import { clientAt, clientField } from "../../base/client.ts";
 import { PROBLEMS, parseInput, type Refusal } from "../../base/errors.ts";
 import { SERVERS } from "../../guard/access.ts";
-import { isPreflight, readCredentials, splitTarget } from "../../guard/auth-request.ts";
+import { isAllowedOnlyByStar, isPreflight, readCredentials, splitTarget } from "../../guard/auth-request.ts";
 import { decideForClient } from "../../guard/delegated.ts";
 import { refusalFor } from "../../storage/runtime.ts";
 import { authorize, declaredAccess } from "../pipeline/authorize.ts";
@@ -67,8 +67,10 @@ async function decideForwarded(context: RequestContext): Promise<Refusal | Respo
 
 async function forwardAuth({ env: context }: { env: RequestContext }): Promise<Response> {
   const render = new URLSearchParams(context.queryString).has("nginx") ? nginxReply : problemReply;
-  const proxyKey = { key: context.request.headers.get("x-keyward-proxy-key") ?? undefined };
   const { runtime, request } = context;
+  const keyHeader = "x-keyward-proxy-key";
+  const fromUnlistedOrigin = isAllowedOnlyByStar(runtime.settings, request.headers, context.origin);
+  const proxyKey = { key: request.headers.get(keyHeader) ?? undefined, keyHeader, fromUnlistedOrigin };
   context.clientCredentials = () =>
     readCredentials(
       runtime.settings,

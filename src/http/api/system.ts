@@ -9,6 +9,9 @@ import { jsonReply } from "../pipeline/replies.ts";
 import type { OwnRoutes } from "../pipeline/request-context.ts";
 import { type Api, describe } from "./endpoint.ts";
 
+/** Where ASP.NET serves Swagger UI. It is ours only in development: in production it is the upstream's. */
+export const SWAGGER_INDEX = "/swagger/index.html";
+
 const health = z.object({ status: z.literal("ok") });
 const systemStatus = health.extend({ service: z.string(), time: z.string() });
 
@@ -69,5 +72,7 @@ export function mountSystem(api: Api): void {
     "/openapi.json",
     inDevelopment(async (c) => jsonReply(describeApi(api, c.env.runtime.settings.keyHeaders[0]))),
   );
-  api.get("/swagger", inDevelopment(swaggerUI({ url: "/openapi.json", title: "Keyward API" })));
+  const swagger = swaggerUI<OwnRoutes>({ url: "/openapi.json", title: "Keyward API" });
+  api.get("/swagger", inDevelopment(swagger));
+  api.get(SWAGGER_INDEX, inDevelopment(swagger));
 }

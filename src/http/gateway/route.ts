@@ -1,5 +1,6 @@
 // Which upstream a rule sends a request to, and under which path.
 import { type Refusal, refusal } from "../../base/errors.ts";
+import { memoize } from "../../base/memoize.ts";
 import type { Settings } from "../../base/settings.ts";
 import type { Upstream } from "../../base/web-urls.ts";
 import type { PolicyRule } from "../../domain/policy/document.ts";
@@ -11,11 +12,14 @@ export interface Route {
   gatewayOrigin: string;
   prefix: string;
   upstreamOrigin: string;
+  upstreamHost: string;
   base: string;
   rest: string;
   /** Carries the request in place of `fetch`. */
   binding?: Fetcher;
 }
+
+const partsOf = memoize((url: URL) => ({ upstreamOrigin: url.origin, base: url.pathname.replace(/\/+$/, "") }));
 
 function upstreamOf(settings: Settings, { upstream: name }: PolicyRule): Upstream | undefined {
   return name === undefined ? settings.defaultUpstream : settings.upstreams.get(name);
@@ -33,12 +37,14 @@ export function routeOf({ runtime, origin, path }: RequestContext, rule: PolicyR
   const upstream = upstreamOf(runtime.settings, rule);
   if (!upstream) throw new Error("a request with no upstream was admitted");
   const { url, binding } = upstream;
+  const { upstreamOrigin, base } = url ? partsOf(url) : { upstreamOrigin: origin, base: "" };
   const { prefix, rest } = splitAtPrefix(path, rule.stripPrefix);
   return {
     gatewayOrigin: origin,
     prefix,
-    upstreamOrigin: url?.origin ?? origin,
-    base: url?.pathname.replace(/\/+$/, "") ?? "",
+    upstreamOrigin,
+    upstreamHost: upstreamOrigin.slice(upstreamOrigin.indexOf("//") + 2),
+    base,
     rest,
     binding: binding === undefined ? undefined : Reflect.get(runtime.env, binding),
   };

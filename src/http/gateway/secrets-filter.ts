@@ -3,12 +3,19 @@ import { BoundedMap } from "../../base/bounded-map.ts";
 import { secretFinder } from "../../base/crypto.ts";
 import { RefusalError } from "../../base/errors.ts";
 import { INPUT_LIMITS } from "../../base/input-limits.ts";
-import { KEY_PATTERN } from "../../base/key-format.ts";
-import { TOKEN_PATTERN } from "../../domain/ephemeral/token.ts";
 import { looksLikeJwt, namesIssuer } from "../../domain/identity/jwt.ts";
 import { isBootstrapDigest, keyIdOf } from "../../domain/keys/authenticate.ts";
 import { decodeEscapes } from "../../domain/policy/readings.ts";
 import type { Credentials } from "../../guard/auth-request.ts";
+import {
+  basicCredentials,
+  likelyKeyIn,
+  OTHER_KEY_HEADERS,
+  OUR_SHAPES,
+  SUBPROTOCOLS,
+  tokensIn,
+  USUAL_KEY_PARAMETERS,
+} from "../../guard/credential-places.ts";
 import type { Decision } from "../../guard/decide.ts";
 import { chargeGuess, isExcluded } from "../../guard/request-limits.ts";
 import { saltedDigest } from "../../storage/db/setup.ts";
@@ -18,13 +25,12 @@ import type { RequestContext } from "../pipeline/request-context.ts";
 
 export type HoldsSecret = (text: string) => boolean;
 
-const OUR_SHAPES = new RegExp(`${KEY_PATTERN.source}|${TOKEN_PATTERN.source}`);
 /** A shorter imported key could turn up inside an innocent value by chance. */
 const SHORTEST_SEARCHED = 12;
 
 // An imported key has no shape, so finding one takes a lookup. That is done only where clients put credentials.
-const CREDENTIAL_HEADERS = ["authorization", "proxy-authorization", "api-key", "apikey", "x-goog-api-key"];
-const CREDENTIAL_PARAMETERS = ["access_token", "api_key", "api-key", "apikey"];
+const CREDENTIAL_HEADERS = ["authorization", "proxy-authorization", ...OTHER_KEY_HEADERS];
+const CREDENTIAL_PARAMETERS = ["access_token", ...USUAL_KEY_PARAMETERS];
 const CREDENTIAL_PARAMETER = new RegExp(`^(${CREDENTIAL_PARAMETERS.join("|")})=`);
 /** How many other query values are hashed to find a bootstrap key that is known only by its digest. */
 const MOST_HASHED_VALUES = 16;
@@ -33,19 +39,6 @@ const MOST_HASHED_VALUES = 16;
 const foreignTokens = perIsolate(() => new BoundedMap<string>(10_000));
 
 const masterKeyFinder = perIsolate(({ bootstrap: { key } }) => (key ? secretFinder(key) : () => false));
-
-function basicCredentials(value: string): string | undefined {
-  const encoded = /^basic[ \t]+([A-Za-z\d+/]+)={0,2}$/i.exec(value)?.[1];
-  return encoded && encoded.length % 4 !== 1 ? new TextDecoder().decode(Uint8Array.fromBase64(encoded)) : undefined;
-}
-
-/** What a header's value offers as a credential: the text after its scheme, or a Basic user name and password. */
-function tokensIn(value: string): string[] {
-  const basic = basicCredentials(value);
-  if (basic === undefined) return [value.replace(/^(bearer|token|api-?key|key)[ \t]+/i, "")];
-  const colon = basic.indexOf(":");
-  return colon < 0 ? [basic] : [basic.slice(0, colon), basic.slice(colon + 1)];
-}
 
 interface Finding {
   ours: boolean;
@@ -71,15 +64,22 @@ async function examine(facts: Facts, token: string, lookUp: boolean): Promise<Fi
 }
 
 /** Each token, and whether it is worth a lookup. */
-function candidatesIn({ runtime, queryString }: RequestContext, headers: Record<string, string>): Map<string, boolean> {
+function candidatesIn(
+  { runtime, queryString, decision }: RequestContext,
+  headers: Record<string, string>,
+): Map<string, boolean> {
   const candidates = new Map<string, boolean>();
   const query = queryString ? new URLSearchParams(queryString) : undefined;
   if (query && runtime.settings.bootstrap.digest) {
     for (const value of [...query.values()].slice(0, MOST_HASHED_VALUES)) candidates.set(value, false);
   }
-  for (const name of CREDENTIAL_PARAMETERS) candidates.set(query?.get(name) ?? "", true);
+  if (query) {
+    const keyQuery = decision?.access?.keyQuery;
+    for (const name of CREDENTIAL_PARAMETERS.concat(keyQuery ?? [])) candidates.set(query.get(name) ?? "", true);
+  }
+  if (headers[SUBPROTOCOLS]) candidates.set(likelyKeyIn(SUBPROTOCOLS, headers[SUBPROTOCOLS]) ?? "", true);
   for (const name of CREDENTIAL_HEADERS) {
-    for (const token of headers[name] ? tokensIn(headers[name]) : []) candidates.set(token, true);
+    if (headers[name]) for (const token of tokensIn(headers[name])) candidates.set(token, true);
   }
   candidates.delete("");
   return candidates;
@@ -127,6 +127,9 @@ export async function secretsFilter(
         ? text.includes(secret)
         : tokensIn(text.replace(CREDENTIAL_PARAMETER, "")).includes(secret),
     );
-  return (text) =>
-    holds(text) || (text.includes("%") && holds(decodeEscapes(text))) || holds(basicCredentials(text) ?? "");
+  return (text) => {
+    if (holds(text) || (text.includes("%") && holds(decodeEscapes(text)))) return true;
+    const basic = basicCredentials(text);
+    return basic !== undefined && holds(basic);
+  };
 }

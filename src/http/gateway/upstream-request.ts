@@ -1,10 +1,15 @@
+import { decodeEscapes } from "../../domain/policy/readings.ts";
 import { SESSION_COOKIE } from "../../domain/sessions/console-sessions.ts";
+import { SUBPROTOCOLS, subprotocolsIn, tokenInSubprotocol } from "../../guard/credential-places.ts";
 import { identityHeaders } from "../pipeline/headers.ts";
 import { isSecure, type RequestContext, wantsWebSocket } from "../pipeline/request-context.ts";
 import type { HoldsSecret } from "./secrets-filter.ts";
 
 /** With or without the prefix that it has over HTTPS. */
 export const OUR_COOKIE = new RegExp(`^\\s*(__(Host|Secure)-)?${SESSION_COOKIE}\\s*=`, "i");
+
+/** X-Request-Id is always Keyward's own, so the client's travels under this name. */
+export const CLIENT_REQUEST_ID = "x-client-request-id";
 
 const WITHHELD_NAMES = [
   // Claims about the caller or the request that are ours to make.
@@ -25,12 +30,19 @@ function withoutOurCookies(cookies: string, holdsSecret: HoldsSecret): string {
     .trim();
 }
 
+function withoutOurSubprotocols(offered: string, holdsSecret: HoldsSecret): string {
+  return subprotocolsIn(offered)
+    .filter((entry) => !holdsSecret(entry) && !holdsSecret(tokenInSubprotocol(entry) ?? ""))
+    .join(", ");
+}
+
 /** The client's headers that may be passed on, in lower case. A plain object, since each call on a Headers crosses into the runtime. */
 export function forwardableHeaders({ request, runtime }: RequestContext): Record<string, string> {
   const headers: Record<string, string> = {};
   request.headers.forEach((value, name) => {
     if (name === "upgrade" && wantsWebSocket(request.headers)) headers.upgrade = "websocket";
-    if (!WITHHELD.test(name) && !runtime.settings.keyHeaders.includes(name)) headers[name] = value;
+    else if (name === "x-request-id") headers[CLIENT_REQUEST_ID] ??= value;
+    else if (!WITHHELD.test(name) && !runtime.settings.keyHeaders.includes(name)) headers[name] = value;
   });
   return headers;
 }
@@ -47,8 +59,13 @@ export function upstreamHeaders(
     if (name === "cookie") {
       const cookies = withoutOurCookies(value, holdsSecret);
       if (cookies) headers.cookie = cookies;
+    } else if (name === SUBPROTOCOLS) {
+      const subprotocols = withoutOurSubprotocols(value, holdsSecret);
+      if (subprotocols) headers[name] = subprotocols;
     } else if (!holdsSecret(value)) headers[name] = value;
   }
+  // Unless it finds a Cache-Control, a no-store fetch adds no-cache, to which Express never answers 304.
+  if (headers["if-none-match"] || headers["if-modified-since"]) headers["cache-control"] ??= "max-age=0";
   for (const [name, value] of identityHeaders(decision?.principal)) if (value !== null) headers[name] = value;
   headers["x-forwarded-for"] = client?.address.text ?? "";
   headers["x-forwarded-host"] = origin.slice(origin.indexOf("//") + 2);
@@ -57,10 +74,13 @@ export function upstreamHeaders(
   return headers;
 }
 
-/** Drops the values that hold a credential of ours, and leaves every other byte as it came. */
-export function upstreamQuery(queryString: string, holdsSecret: HoldsSecret): string {
+/** Drops the rule's `keyQuery` and the values that hold a credential of ours, and leaves every other byte as it came. */
+export function upstreamQuery(queryString: string, holdsSecret: HoldsSecret, keyQuery: string | undefined): string {
   if (!queryString) return "";
-  const isClean = (pair: string): boolean => !holdsSecret(pair) && !holdsSecret(pair.replaceAll("+", " "));
+  const isClean = (pair: string): boolean =>
+    !(keyQuery && decodeEscapes(pair.split("=", 1).join()) === keyQuery) &&
+    !holdsSecret(pair) &&
+    !holdsSecret(pair.replaceAll("+", " "));
   const kept = queryString.slice(1).split("&").filter(isClean);
   return kept.length > 0 ? `?${kept.join("&")}` : "";
 }

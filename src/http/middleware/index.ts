@@ -35,8 +35,10 @@ export interface KeywardEnv {
 export interface KeywardOptions {
   /** The per-address limit to charge. Default: `general`. */
   rateLimit?: BuiltInLimit;
-  /** Also takes the key from the `access_token` query value, for EventSource and WebSocket clients. */
+  /** Also takes the key from the `access_token` query value or a subprotocol, for EventSource and WebSocket clients. */
   stream?: boolean;
+  /** Also takes the key from the query value of this name, for clients that can only be given a URL. */
+  keyQuery?: string;
 }
 
 type Middleware = MiddlewareHandler<KeywardEnv>;
@@ -102,7 +104,7 @@ function define(factory: (refuse: Refuse) => Middleware, refuse: Refuse): Middle
   return middleware;
 }
 
-function guarding({ rateLimit: limit, stream }: KeywardOptions, refuse: Refuse): Middleware {
+function guarding({ rateLimit: limit, stream, keyQuery }: KeywardOptions, refuse: Refuse): Middleware {
   return async function keywardGuard(c, next) {
     const earlier = admissions.get(c);
     if (earlier) {
@@ -115,7 +117,7 @@ function guarding({ rateLimit: limit, stream }: KeywardOptions, refuse: Refuse):
 
     const context = requestContextOrRefusal(c.req.raw, c.env as Env, backgroundOf(c));
     if (context instanceof Response) return void refuse(c, context);
-    const { access, foreseen } = lookAhead(c, { limit, stream });
+    const { access, foreseen } = lookAhead(c, { limit, stream, keyQuery });
     const stopped = await authorize(context, access);
     const principal = context.decision?.principal;
     if (stopped || !principal) {
@@ -144,7 +146,7 @@ function guarding({ rateLimit: limit, stream }: KeywardOptions, refuse: Refuse):
  */
 export function keyward(options: KeywardOptions = {}): Middleware {
   const middleware = define((refuse) => guarding(options, refuse), answer);
-  return announceAccess(middleware, { limit: options.rateLimit, stream: options.stream });
+  return announceAccess(middleware, { limit: options.rateLimit, stream: options.stream, keyQuery: options.keyQuery });
 }
 
 const NOT_GUARDED = refusal("misconfigured", "requireRole() and requireScopes() must come after keyward().");

@@ -27,7 +27,8 @@ export function lookAhead(c: Context, own: Access): { access: Access; foreseen: 
     if (!asked && method !== "ALL") handlerPath = path;
     if (!asked) continue;
     foreseen.add(target);
-    access = { ...bothOf(access, asked), limit: asked.limit ?? access.limit, stream: asked.stream ?? access.stream };
+    const { limit = access.limit, stream = access.stream, keyQuery = access.keyQuery } = asked;
+    access = { ...bothOf(access, asked), limit, stream, keyQuery };
   }
   return { access, foreseen };
 }

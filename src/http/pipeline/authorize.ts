@@ -10,6 +10,7 @@ import {
   isPreflight,
   readCredentials,
 } from "../../guard/auth-request.ts";
+import { findOurKey } from "../../guard/credential-places.ts";
 import { decide } from "../../guard/decide.ts";
 import { allowedOrigin } from "./headers.ts";
 import { emptyReply, problemReply } from "./replies.ts";
@@ -71,8 +72,8 @@ function preflightReply(context: RequestContext): Response {
 }
 
 /** A request that carried a key is never redirected: its client would go on sending the key in clear. */
-function mayRedirectToHttps({ request }: RequestContext, { credentials }: AuthRequest): boolean {
-  return (request.method === "GET" || request.method === "HEAD") && isKeyless(credentials);
+function mayRedirectToHttps({ request, queryString }: RequestContext, { credentials }: AuthRequest): boolean {
+  return (request.method === "GET" || request.method === "HEAD") && isKeyless(credentials) && !findOurKey(queryString);
 }
 
 /** Puts a request through the decision. Gives the reply that ends it, or undefined if it may go on. */

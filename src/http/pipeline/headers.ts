@@ -1,11 +1,14 @@
+import { isListedOrigin } from "../../base/cors.ts";
 import type { Principal } from "../../base/principal.ts";
 import { DEFAULT_HSTS_MAX_AGE, type Settings } from "../../base/settings.ts";
 import { SECOND, secondsUntil } from "../../base/time.ts";
 import type { RateStatus } from "../../guard/request-limits.ts";
 import { isSecure, type RequestContext } from "./request-context.ts";
 
-const EXPOSED =
-  "Retry-After, RateLimit, RateLimit-Policy, X-RateLimit-Limit, X-RateLimit-Remaining, X-RateLimit-Reset, X-Request-Id, ETag";
+const EXPOSED = [
+  "Retry-After, RateLimit, RateLimit-Policy, X-RateLimit-Limit, X-RateLimit-Remaining, X-RateLimit-Reset",
+  "X-Request-Id, X-Client-Request-Id, X-Upstream-Request-Id, X-Should-Retry, Proxy-Status, ETag",
+].join(", ");
 
 /** In force when the settings cannot be read. */
 export const DEFAULT_SECURITY_HEADERS: Settings["securityHeaders"] = {
@@ -27,26 +30,39 @@ export function setSecurityHeaders(
   headers.set("x-request-id", requestId);
 }
 
-function setRateHeaders(headers: Headers, rates: RateStatus[]): void {
+/** `upstream` has the upstream's own figures, which stay beside ours, or in their place where they are tighter. */
+function setRateHeaders(headers: Headers, rates: RateStatus[], upstream: Record<string, string> | undefined): void {
   const now = Date.now();
   // The X- headers can describe only one limit: the one nearest to refusing.
   const tightest = rates.reduce((least, rate) => (rate.remaining <= least.remaining ? rate : least));
-  headers.set(
-    "ratelimit",
-    rates.map(({ name, remaining, resetAt }) => `"${name}";r=${remaining};t=${secondsUntil(resetAt, now)}`).join(", "),
+  const isTighter = (remaining: string | undefined): boolean =>
+    Number.parseFloat(remaining ?? "") <= tightest.remaining;
+
+  const standing = rates.map(
+    ({ name, remaining, resetAt }) => `"${name}";r=${remaining};t=${secondsUntil(resetAt, now)}`,
   );
-  headers.set(
-    "ratelimit-policy",
-    rates.map(({ name, limit, windowSeconds }) => `"${name}";q=${limit};w=${windowSeconds}`).join(", "),
-  );
+  // An earlier draft's `limit=5, remaining=0, reset=9` is not a list that ours could join.
+  const theirOnlyFigure = upstream?.ratelimit?.match(/\bremaining=(\d+)/)?.[1];
+  if (theirOnlyFigure === undefined && upstream?.ratelimit) headers.append("ratelimit", standing.join(", "));
+  else if (!isTighter(theirOnlyFigure)) headers.set("ratelimit", standing.join(", "));
+
+  const policies = rates.map(({ name, limit, windowSeconds }) => `"${name}";q=${limit};w=${windowSeconds}`).join(", ");
+  if (upstream) headers.append("ratelimit-policy", policies);
+  else headers.set("ratelimit-policy", policies);
+
+  if (isTighter(upstream?.["x-ratelimit-remaining"])) return;
   headers.set("x-ratelimit-limit", String(tightest.limit));
   headers.set("x-ratelimit-remaining", String(tightest.remaining));
   headers.set("x-ratelimit-reset", String(Math.ceil(tightest.resetAt / SECOND)));
 }
 
+/** The value of Access-Control-Allow-Origin, if the request's origin may read the reply. */
 export function allowedOrigin({ runtime, request, sameOriginOnly }: RequestContext): string | undefined {
+  const { corsOrigins } = runtime.settings;
   const origin = request.headers.get("origin");
-  return origin && !sameOriginOnly && runtime.settings.corsOrigins.includes(origin) ? origin : undefined;
+  if (!origin || sameOriginOnly) return undefined;
+  if (isListedOrigin(corsOrigins, origin)) return origin;
+  return corsOrigins.includes("*") ? "*" : undefined;
 }
 
 function setCorsHeaders(headers: Headers, context: RequestContext): void {
@@ -55,16 +71,35 @@ function setCorsHeaders(headers: Headers, context: RequestContext): void {
   if (!origin) return;
   headers.set("access-control-allow-origin", origin);
   // SignalR's browser client asks with credentials by default.
-  headers.set("access-control-allow-credentials", "true");
+  if (origin !== "*") headers.set("access-control-allow-credentials", "true");
   headers.append("access-control-expose-headers", EXPOSED);
+}
+
+/** git and wget send their password only after a Basic challenge. A browser would show a prompt for one. */
+function answersBasicChallenge(headers: Headers): boolean {
+  const agent = headers.get("user-agent") ?? "";
+  if (agent.startsWith("git/")) return true;
+  return (
+    agent !== "" && !agent.includes("Mozilla/") && !headers.has("sec-fetch-mode") && !headers.has("sec-fetch-site")
+  );
+}
+
+function offerBasic(headers: Headers, { request, sameOriginOnly }: RequestContext): void {
+  const challenge = headers.get("www-authenticate");
+  // On one line, since nginx passes on only the first.
+  if (challenge && !sameOriginOnly && answersBasicChallenge(request.headers)) {
+    headers.set("www-authenticate", `${challenge}, Basic realm="keyward"`);
+  }
 }
 
 /** Adds what every reply carries, refusals included. The response's headers must be mutable. */
 export function finishReply(context: RequestContext, response: Response): Response {
   const { headers } = response;
-  const { settings } = context.runtime;
+  const { decision, runtime } = context;
+  const { settings } = runtime;
   setSecurityHeaders(headers, settings.securityHeaders, isSecure(context), context.requestId);
-  if (context.decision?.rates.length) setRateHeaders(headers, context.decision.rates);
+  if (decision?.rates.length) setRateHeaders(headers, decision.rates, context.upstreamRates);
+  if (decision?.refusal) offerBasic(headers, context);
   if (settings.corsOrigins.length > 0) setCorsHeaders(headers, context);
   return response;
 }

@@ -1,4 +1,4 @@
-import { PROBLEMS, type Refusal } from "../../base/errors.ts";
+import { errorTypeOf, isWorthRetrying, PROBLEMS, type Refusal } from "../../base/errors.ts";
 
 export function jsonReply(body: unknown, status = 200, headers?: Record<string, string>): Response {
   return new Response(JSON.stringify(body), {
@@ -12,11 +12,20 @@ export function emptyReply(status: number, headers?: Record<string, string>): Re
 }
 
 /** RFC 9457. */
-export function problemReply({ code, detail, retryAfter, errors }: Refusal): Response {
+export function problemReply(refused: Refusal): Response {
+  const { code, detail, retryAfter, errors, proxyError } = refused;
   const [status, title] = PROBLEMS[code];
   const headers: Record<string, string> = { "content-type": "application/problem+json" };
   if (retryAfter !== undefined) headers["retry-after"] = String(retryAfter);
+  if (!isWorthRetrying(refused)) headers["x-should-retry"] = "false";
+  if (proxyError) headers["proxy-status"] = `keyward; error=${proxyError}`;
   if (status === 401)
     headers["www-authenticate"] = `Bearer realm="keyward"${code === "missing_key" ? "" : ', error="invalid_token"'}`;
-  return jsonReply({ type: `urn:keyward:problem:${code}`, title, status, code, detail, errors }, status, headers);
+  // The openai package, and others like it, show a reason only if they find it here.
+  const error = { message: detail, type: errorTypeOf(code), code };
+  return jsonReply(
+    { type: `urn:keyward:problem:${code}`, title, status, code, detail, errors, error },
+    status,
+    headers,
+  );
 }

@@ -17,6 +17,8 @@ export interface RequestContext {
   client: Client | undefined;
   clientCredentials?: AuthRequest["clientCredentials"];
   decision?: Decision;
+  /** The upstream's own rate-limit headers, by name. */
+  upstreamRates?: Record<string, string>;
   /** The reply is for this origin's own pages, whatever CORS_ALLOWED_ORIGINS says. */
   sameOriginOnly?: boolean;
 }

@@ -53,7 +53,6 @@ describe("JWTs", () => {
     ["without expiry", () => sign({ exp: undefined }), "401 invalid_key", "200"],
     ["not yet valid", () => sign({ nbf: now() + 120 }), "401 invalid_key", "200"],
     ["for another audience", () => sign({ aud: "other" }), "401 invalid_key", "200"],
-    ["from another issuer", () => sign({ iss: "other" }), "401 invalid_key", "200"],
     ["for nobody", () => sign({ sub: "nobody" }), "401 invalid_key", "200"],
     ["wrongly signed", () => sign({}, "x".repeat(40)), "401 invalid_key", "403 ip_banned"],
     ["signed with another algorithm", () => sign({}, JWT_SECRET, "HS512"), "401 invalid_key", "403 ip_banned"],
@@ -62,6 +61,19 @@ describe("JWTs", () => {
     const { bearing, whoami } = await withProfile();
     expect(outcomes(await times(5, () => bearing(token(), undefined, { key: MASTER_KEY })))).toEqual({ [outcome]: 5 });
     expect(await whoami(MASTER_KEY)).toBe(afterwards);
+  });
+
+  it("from another issuer are the upstream's: a key decides, and without one they are no strike", async () => {
+    const { bearing, upstream, whoami, createKey } = await withProfile();
+    const { id, key } = await createKey();
+    const [token, long] = [await sign({ iss: "other" }), await sign({ iss: "other", groups: "g".repeat(5000) })];
+    for (const foreign of [token, long]) {
+      expect((await bearing(foreign, "/books", { key })).status).toBe(200);
+      const { headers } = upstream.requests.at(-1);
+      expect([headers.get("authorization"), headers.get("x-keyward-key-id")]).toEqual([`bearer ${foreign}`, id]);
+    }
+    expect(outcomes(await times(6, () => bearing(token)))).toEqual({ "401 invalid_key": 6 });
+    expect(await whoami(MASTER_KEY)).toBe("200");
   });
 
   it("belong to the upstream when JWT is not configured", async () => {

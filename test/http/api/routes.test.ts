@@ -35,6 +35,7 @@ describe("every route of ours", () => {
       "GET /system/status",
       "GET /openapi.json",
       "GET /swagger",
+      "GET /swagger/index.html",
     ]);
   });
 

@@ -82,6 +82,18 @@ it("takes a query token only when asked to, and serves nothing when misconfigure
   );
 });
 
+it("takes the key from a route's keyQuery, and from Basic on any route", async () => {
+  const { call } = mounted((app) =>
+    app
+      .use(keyward())
+      .get("/feed", keyward({ keyQuery: "token" }), ok)
+      .get("/plain", ok),
+  );
+  const status = async (path, headers) => (await call(path, { headers })).status;
+  expect([await status(`/feed?token=${MASTER_KEY}`), await status(`/plain?token=${MASTER_KEY}`)]).toEqual([200, 401]);
+  expect(await status("/plain", { authorization: `Basic ${btoa(`${MASTER_KEY}:`)}` })).toBe(200);
+});
+
 describe("a route's own options, after app.use(keyward())", () => {
   const LIMITS = { RATE_LIMIT_KEY_GENERATION: "5", RATE_LIMIT_MAX_REQUESTS: "30" };
   const tight = () => keyward({ rateLimit: "key_generation" });
