@@ -1,5 +1,7 @@
 # Dynamic configuration for Traefik 3. Replace keyward.example.com, the router's host and the address of your API.
 # Set KEYWARD_PROXY_KEY in Traefik's environment to a key with the scope Keys.Verify.
+# Traefik passes the client's User-Agent on to Keyward, and Cloudflare refuses some, such as Python-urllib.
+# Turn off Browser Integrity Check for Keyward's host.
 http:
   routers:
     api:

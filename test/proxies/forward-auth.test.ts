@@ -3,6 +3,7 @@ import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
 import { chmodSync, readFileSync, writeFileSync } from "node:fs";
 import { request } from "node:http";
+import { createServer } from "node:https";
 import { join } from "node:path";
 import { text } from "node:stream/consumers";
 import { describe, expect, it, onTestFinished } from "vitest";
@@ -35,7 +36,7 @@ function selfSigned(folder, name) {
   return { path: cert, httpsKey: readFileSync(key, "utf8"), httpsCert: readFileSync(cert, "utf8") };
 }
 
-async function behind({ file, wrap, command }, { trustKeyward = true } = {}) {
+async function behind({ file, wrap, command }, { trustKeyward = true, standIn } = {}) {
   const folder = scratchFolder();
   chmodSync(folder, 0o755);
   const { path: certificate, ...https } = selfSigned(folder, "keyward");
@@ -49,8 +50,14 @@ async function behind({ file, wrap, command }, { trustKeyward = true } = {}) {
   });
 
   const port = await freePort();
+  const asked = standIn
+    ? await serveOnLoopback(createServer({ key: https.httpsKey, cert: https.httpsCert }, standIn(keyward)))
+    : undefined;
+  const keywardPort = new URL(asked?.origin ?? keyward.edgeOrigin).port;
   const config = readFileSync(`examples/proxies/${file}`, "utf8")
-    .replaceAll("keyward.example.com", `localhost:${new URL(keyward.edgeOrigin).port}`)
+    .replaceAll("keyward.example.com:443", `127.0.0.1:${keywardPort}`)
+    .replaceAll("//keyward.example.com", `//localhost:${keywardPort}`)
+    .replaceAll("keyward.example.com", "localhost")
     .replaceAll("127.0.0.1:8080", `127.0.0.1:${port}`)
     .replaceAll("127.0.0.1:3000", new URL(api.origin).host)
     .replaceAll("YOUR_PROXY_KEY", proxyKey)
@@ -139,6 +146,29 @@ describe.each(Object.entries(SERVERS))("%s", (_, server) => {
     expect(outcomes(await times(5, () => send("/books", { ...guesser, key: "wrong" })))).toEqual({ 401: 5 });
     expect(JSON.parse((await send("/books", { ...guesser, key })).text).code).toBe("ip_banned");
     expect((await send("/books", { from: "127.0.0.3", key })).outcome).toBe(200);
+  });
+
+  it("asks over one connection, under Keyward's host name and its own User-Agent", async () => {
+    const questions = [];
+    // Relays Keyward's real answer, since whether a connection is kept depends on its status and its length.
+    const standIn = (keyward) => async (incoming, response) => {
+      const { url, headers, socket } = incoming;
+      questions.push({ socket, host: headers.host.split(":")[0], agent: headers["user-agent"] });
+      const relayed = Object.entries(headers).filter(([name]) => name.startsWith("x-"));
+      const answer = await keyward.call(url, { headers: Object.fromEntries(relayed) });
+      const kept = [...answer.headers].filter(([name]) => name.startsWith("x-") || name === "content-length");
+      response.writeHead(answer.status, Object.fromEntries(kept)).end(answer.text);
+    };
+    const { keyward, send, received } = await behind(server, { standIn });
+    const { key } = await keyward.createKey();
+    questions.length = 0;
+    const headers = { "user-agent": "Python-urllib/3.12" };
+    for (let count = 0; count < 4; count++) expect((await send("/books", { key, headers })).outcome).toBe(200);
+    expect(questions.map(({ host, agent }) => `${host} ${agent}`)).toEqual(
+      Array(4).fill("localhost keyward-forward-auth"),
+    );
+    expect(new Set(questions.map(({ socket }) => socket)).size).toBe(1);
+    expect(received[0].headers["user-agent"]).toBe("Python-urllib/3.12");
   });
 
   it("lets nothing through when Keyward's certificate is not trusted", async () => {
