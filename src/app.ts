@@ -6,6 +6,7 @@ import { plainReading } from "./domain/policy/readings.ts";
 import { ANY_CREDENTIAL } from "./guard/access.ts";
 import { mountBackups } from "./http/api/backup.ts";
 import { mountCredentials } from "./http/api/credentials.ts";
+import { mountDiagnostics } from "./http/api/diagnostics.ts";
 import type { Api } from "./http/api/endpoint.ts";
 import { mountForwardAuth } from "./http/api/forward-auth.ts";
 import { mountOrganizations, mountProfiles, mountRoles } from "./http/api/identity.ts";
@@ -26,6 +27,10 @@ async function notFound(context: RequestContext): Promise<Response> {
   return stopped ?? problemReply(refusal("not_found", "Nothing answers this method at this path."));
 }
 
+function ownPatterns(): string[] {
+  return ["/keyward/*", ...app.routes.map(({ path }) => path).filter((path) => path !== SWAGGER_INDEX)];
+}
+
 export const app: Api = new OpenAPIHono({ strict: false });
 
 mountSystem(app);
@@ -41,6 +46,7 @@ mountMonitoring(app);
 mountPolicy(app);
 mountProviderConfigs(app);
 mountBackups(app);
+mountDiagnostics(app, ownPatterns);
 mountVerify(app);
 mountForwardAuth(app);
 app.notFound((c) => notFound(c.env));
@@ -49,10 +55,7 @@ app.onError((error, c) => problemReply(refusalFor(c.env.runtime, error)));
 app.router.match("GET", "/");
 
 // By path alone, in any case: a wrong method or spelling of one of our routes must not reach the upstream.
-const ownPaths = new Matcher([
-  { path: "/keyward/*" },
-  ...app.routes.filter(({ path }) => path !== SWAGGER_INDEX).map(({ path }) => ({ path })),
-]);
+const ownPaths = new Matcher(ownPatterns().map((path) => ({ path })));
 
 function isOurs(context: RequestContext): boolean {
   const { adminHostname, development } = context.runtime.settings;

@@ -2,7 +2,7 @@ import { type Backups, backups } from "./backups.ts";
 import { type Listing, listing } from "./listing.ts";
 import type { ClientOptions } from "./options.ts";
 import * as resources from "./resources.ts";
-import type { QueryOf } from "./routes.ts";
+import type { QueryOf, ReplyOf } from "./routes.ts";
 import { createTransport } from "./transport.ts";
 import type * as Api from "./types.ts";
 
@@ -22,6 +22,8 @@ export interface KeywardClient {
   policy: resources.Policies;
   providerConfigs: resources.ProviderConfigs;
   backups: Backups;
+  /** The checks of `keyward doctor` that only the Worker can make. */
+  diagnostics(): Promise<ReplyOf<"GET /keyward/diagnostics">>;
   /** Newest first. */
   audit(filter?: Api.AuditFilter): Listing<Api.AuditEntry>;
   securitySummary(options?: QueryOf<"GET /admin/security/summary">): Promise<Api.SecuritySummary>;
@@ -58,6 +60,7 @@ export function createClient(options: ClientOptions): KeywardClient {
     policy: resources.policy(transport),
     providerConfigs: resources.providerConfigs(transport),
     backups: backups(transport),
+    diagnostics: () => send("GET /keyward/diagnostics"),
     audit: (filter) => listing(transport, "GET /admin/audit", { filter }),
     securitySummary: (query) => send("GET /admin/security/summary", { query }),
     async eventsUrl() {

@@ -245,6 +245,18 @@ export interface Schemas {
     rowsToWrite: number;
     dailyWriteBudget: number | null;
   };
+  Diagnostics: {
+    checks: Array<{
+      name: string;
+      status: "pass" | "warn" | "fail" | "skip";
+      detail: string;
+    }>;
+    /** Those that are reached by URL */
+    upstreams: Array<{
+      name: string;
+      url: string;
+    }>;
+  };
   VerifyResult: {
     valid: boolean;
     code: "ok" | "invalid_request" | "missing_key" | "invalid_key" | "expired_key" | "revoked_key" | "disabled_key" | "inactive_owner" | "https_required" | "ip_blocked" | "ip_banned" | "forbidden" | "not_found" | "conflict" | "too_large" | "rate_limited" | "quota_exceeded" | "bad_gateway" | "misconfigured" | "unavailable";
@@ -875,6 +887,12 @@ export interface Operations {
       rows: string;
     };
     reply: undefined;
+  };
+  "GET /keyward/diagnostics": {
+    params: undefined;
+    query: undefined;
+    body: undefined;
+    reply: Schemas["Diagnostics"];
   };
   "POST /keyward/verify": {
     params: undefined;

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { buffer } from "node:stream/consumers";
 import { expect, it } from "vitest";
 import { sha256 } from "../support/client.ts";
-import { keyward, succeed } from "../support/node/command.ts";
+import { keyward, runDocs, succeed } from "../support/node/command.ts";
 import { deploy, scratchFolder, serveOnLoopback } from "../support/node/deployment.ts";
 import { MASTER_KEY } from "../support/secrets.ts";
 
@@ -64,6 +64,12 @@ it("moves a deployment through a private file, in smaller pages when calls are c
   expect([await target.whoami(key), await target.whoami("old 899")]).toEqual(["200", "200"]);
   expect((await target.succeed("get", "/admin/api-keys?search=zoë")).total).toBe(900);
   expect((await target.succeed("get", "/admin/provider-configs")).items).toEqual([]);
+});
+
+it("the guide's commands work", async () => {
+  const { edgeOrigin } = await deploy(QUICK);
+  const env = { KEYWARD_URL: edgeOrigin, KEYWARD_API_KEY: MASTER_KEY };
+  expect(await runDocs("backup.md", "Use", { cwd: scratchFolder(), env })).toMatch(/^Saved 0 keys.*^Restored/ms);
 });
 
 it("asks before it replaces anything, keeps a good file when a backup fails, and refuses a damaged one", async () => {

@@ -76,6 +76,7 @@ describe("against Keyward", () => {
     expect(event.data).toContain('"type"');
     feed.close();
 
+    expect((await client.diagnostics()).upstreams).toEqual([]);
     const manifest = await client.backups.start();
     const { columns, rows } = await client.backups.readPage("roles");
     expect((await client.backups.planRestore(manifest)).order).toContain("roles");
