@@ -3,6 +3,7 @@ import { join, resolve } from "node:path";
 import type { Command } from "commander";
 import { SHORTEST_SALT } from "../base/input-limits.ts";
 import { placementLines, type TargetOptions, targetOptions } from "./deploy/options.ts";
+import { recordSecretOwner } from "./deploy/secret-files.ts";
 import { InputError, Stopped } from "./failure.ts";
 import { printable, show } from "./output.ts";
 import { keywardSourceIn, type Manifest, manifestIn, ownFile, ownManifest, sourceFor } from "./package.ts";
@@ -10,7 +11,6 @@ import {
   developmentSettings,
   freshSecrets,
   PRODUCTION_SECRETS,
-  recordSecretOwner,
   writeDeploymentSecrets,
   writeSecretFile,
 } from "./secrets.ts";

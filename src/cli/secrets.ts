@@ -1,11 +1,9 @@
 import { randomBytes } from "node:crypto";
-import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { mkdirSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { InputError } from "./failure.ts";
 
 export const SECRETS_FOLDER = ".secrets";
 export const PRODUCTION_SECRETS = `${SECRETS_FOLDER}/production.json`;
-const SECRET_OWNERS = `${SECRETS_FOLDER}/.uploads.json`;
 
 export type Secrets = Record<"ENCRYPTION_SALT" | "MASTER_KEY" | "SECRETS_KEY", string>;
 
@@ -42,19 +40,4 @@ export function writeDeploymentSecrets(project: string, file: string, secrets: S
   writeSecretFile(path, `${JSON.stringify(secrets, null, 2)}\n`);
   // The folder hides itself, whatever the project's own .gitignore says.
   writeFileSync(join(dirname(path), ".gitignore"), "\n*\n", { flag: "a" });
-}
-
-/** For each file of secrets, the "account/worker" that it was uploaded to, or null while it is unused. */
-export function readSecretOwners(project: string): Record<string, string | null> {
-  const path = join(project, SECRET_OWNERS);
-  try {
-    return existsSync(path) ? JSON.parse(readFileSync(path, "utf8")) : {};
-  } catch {
-    throw new InputError(`${path} is not valid JSON.`);
-  }
-}
-
-export function recordSecretOwner(project: string, file: string, owner: string | null): void {
-  const owners = { ...readSecretOwners(project), [file]: owner };
-  writeFileSync(join(project, SECRET_OWNERS), `${JSON.stringify(owners, null, 2)}\n`);
 }

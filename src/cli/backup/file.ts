@@ -8,6 +8,8 @@ import { readBytes } from "../input.ts";
 
 const FORMAT = "keyward-backup";
 const VERSION = 1;
+/** The shell's exit code for Ctrl-C. */
+const INTERRUPTED = 130;
 
 export interface FilePage {
   table: string;
@@ -33,6 +35,10 @@ export async function writeBackup(
     checksum.update(line);
     writeFileSync(file, `${line}\n`);
   };
+  process.once("SIGINT", () => {
+    rmSync(partial, { force: true });
+    process.exit(INTERRUPTED);
+  });
   try {
     try {
       writeLine({ format: FORMAT, version: VERSION, manifest });

@@ -1,6 +1,25 @@
 // Which file in .secrets/ belongs to which deployment.
-import { existsSync } from "node:fs";
-import { PRODUCTION_SECRETS, readSecretOwners, recordSecretOwner, SECRETS_FOLDER } from "../secrets.ts";
+import { existsSync, readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { InputError } from "../failure.ts";
+import { PRODUCTION_SECRETS, SECRETS_FOLDER } from "../secrets.ts";
+
+const SECRET_OWNERS = `${SECRETS_FOLDER}/.uploads.json`;
+
+/** For each file of secrets, the "account/worker" that it was uploaded to, or null while it is unused. */
+function readSecretOwners(project: string): Record<string, string | null> {
+  const path = join(project, SECRET_OWNERS);
+  try {
+    return existsSync(path) ? JSON.parse(readFileSync(path, "utf8")) : {};
+  } catch {
+    throw new InputError(`${path} is not valid JSON.`);
+  }
+}
+
+export function recordSecretOwner(project: string, file: string, owner: string | null): void {
+  const owners = { ...readSecretOwners(project), [file]: owner };
+  writeFileSync(join(project, SECRET_OWNERS), `${JSON.stringify(owners, null, 2)}\n`);
+}
 
 export interface Deployment {
   accountId: string;
