@@ -7,12 +7,12 @@ import { type Runtime, refusalFor } from "../../storage/runtime.ts";
 import { hasUpstream } from "../gateway/gateway.ts";
 import { authorize, credentialsOf, declaredAccess } from "../pipeline/authorize.ts";
 import { type OwnRoutes, type RequestContext, wantsWebSocket } from "../pipeline/request-context.ts";
+import { readCookie, withCookie } from "../ui/cookies.ts";
+import { Form, readForm, SECRET_FIELD } from "../ui/form.ts";
+import { pageContextOf } from "../ui/page-context.ts";
+import { pageReply } from "../ui/replies.tsx";
 import { RefusedPage, SharedOriginPage, SignInPage, type Unsent } from "./ui/signed-out-pages.tsx";
-import { readCookie, withCookie } from "./web/cookies.ts";
-import { Form, readForm, SECRET_FIELD } from "./web/form.ts";
-import { pageContextOf } from "./web/page-context.ts";
 import { CONSOLE_PATH } from "./web/paths.ts";
-import { pageReply } from "./web/replies.tsx";
 
 export type App = Pick<Hono<OwnRoutes>, "on">;
 export type Method = "GET" | "POST";

@@ -3,6 +3,7 @@ import { fail } from "../../base/errors.ts";
 import { isKeyless } from "../../guard/auth-request.ts";
 import { credentialsOf, declaredAccess } from "../pipeline/authorize.ts";
 import type { OwnRoutes } from "../pipeline/request-context.ts";
+import { seeOther } from "../ui/replies.tsx";
 import { type App, admit, mountAnywhere, OPEN } from "./access.tsx";
 import { ASSETS } from "./assets/index.ts";
 import { mountAudit } from "./pages/audit.tsx";
@@ -23,7 +24,6 @@ import { mountSecurity } from "./pages/security.tsx";
 import { mountSession } from "./pages/session.tsx";
 import { route, SIGNED_IN } from "./routes.ts";
 import { href } from "./web/paths.ts";
-import { seeOther } from "./web/replies.tsx";
 
 function mountAssets(app: App): void {
   for (const { path, type, text, version } of Object.values(ASSETS)) {

@@ -2,10 +2,10 @@ import type { JSX } from "hono/jsx/jsx-runtime";
 import type { BuiltInScope } from "../../base/access.ts";
 import type { Access } from "../../guard/access.ts";
 import { refusalFor } from "../../storage/runtime.ts";
+import { Form, type FormValues, readForm, SHOWN_FIELD } from "../ui/form.ts";
+import { type PageContext, pageContextOf } from "../ui/page-context.ts";
+import { pageReply } from "../ui/replies.tsx";
 import { type App, admit, CONSOLE_LIMIT, type Method, mountOnOwnOrigin } from "./access.tsx";
-import { Form, type FormValues, readForm, SHOWN_FIELD } from "./web/form.ts";
-import { type PageContext, pageContextOf } from "./web/page-context.ts";
-import { pageReply } from "./web/replies.tsx";
 
 type Outcome = JSX.Element | Response;
 

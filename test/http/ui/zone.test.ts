@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { Zone } from "../../../src/http/console/web/zone.ts";
+import { Zone } from "../../../src/http/ui/zone.ts";
 
 test.for([
   ["UTC", "2030-01-31", "2030-01-31T00:00:00.000Z", "2030-01-31T23:59:59.999Z"],

@@ -1,4 +1,4 @@
-import { ZONE_COOKIE } from "../web/cookies.ts";
+import { ZONE_COOKIE } from "../../ui/cookies.ts";
 import { CONSOLE_PATH } from "../web/paths.ts";
 
 /** Tells the server the browser's time zone. */

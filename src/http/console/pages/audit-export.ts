@@ -1,5 +1,5 @@
 import { type AuditQuery, listAudit } from "../../../domain/audit/log.ts";
-import type { PageContext } from "../web/page-context.ts";
+import type { PageContext } from "../../ui/page-context.ts";
 
 /** A page takes two D1 queries, and the free plan allows a request 50. */
 const PAGES = 20;

@@ -1,15 +1,15 @@
 import { parseInput } from "../../../base/errors.ts";
 import { type AuditQuery, auditQuery, listAudit } from "../../../domain/audit/log.ts";
 import { administrator } from "../../../guard/access.ts";
+import { Input } from "../../ui/fields.tsx";
+import { QueryForm } from "../../ui/forms.tsx";
+import type { PageContext } from "../../ui/page-context.ts";
+import { Card, Empty, formatCount, LinkButton } from "../../ui/parts.tsx";
+import { PagedTable } from "../../ui/table.tsx";
 import type { App } from "../access.tsx";
 import { route } from "../routes.ts";
 import { AUDIT_COLUMNS } from "../ui/audit-columns.tsx";
-import { Input } from "../ui/fields.tsx";
-import { QueryForm } from "../ui/forms.tsx";
 import { Page } from "../ui/page.tsx";
-import { Card, Empty, formatCount, LinkButton } from "../ui/parts.tsx";
-import { PagedTable } from "../ui/table.tsx";
-import type { PageContext } from "../web/page-context.ts";
 import { href } from "../web/paths.ts";
 import { exportAudit, MOST_EXPORTED } from "./audit-export.ts";
 

@@ -1,11 +1,11 @@
 import type { Child } from "hono/jsx";
+import { LockOutOverride } from "../../ui/fields.tsx";
+import type { Form } from "../../ui/form.ts";
+import { FormScreen } from "../../ui/forms.tsx";
+import type { PageContext } from "../../ui/page-context.ts";
 import type { App } from "../access.tsx";
 import { type FormPage, formPage } from "../routes.ts";
-import { LockOutOverride } from "../ui/fields.tsx";
-import { FormScreen } from "../ui/forms.tsx";
-import type { Form } from "../web/form.ts";
 import { done } from "../web/notices.ts";
-import type { PageContext } from "../web/page-context.ts";
 
 interface Deletion extends Omit<FormPage, "render" | "submit"> {
   /** The console path to come back to. */

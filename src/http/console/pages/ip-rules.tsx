@@ -16,17 +16,17 @@ import {
   updateIpRule,
 } from "../../../domain/network/ip-rules.ts";
 import { administrator } from "../../../guard/access.ts";
+import { Checkbox, Input, LockOutOverride, Select } from "../../ui/fields.tsx";
+import type { Form } from "../../ui/form.ts";
+import { FormScreen, QueryForm } from "../../ui/forms.tsx";
+import type { PageContext } from "../../ui/page-context.ts";
+import { Badge, Card, Empty, LinkButton, Time } from "../../ui/parts.tsx";
+import { type Column, PagedTable, pageAsked } from "../../ui/table.tsx";
 import type { App } from "../access.tsx";
 import { formPage, route } from "../routes.ts";
-import { Checkbox, Input, LockOutOverride, Select } from "../ui/fields.tsx";
-import { FormScreen, QueryForm } from "../ui/forms.tsx";
 import { Page } from "../ui/page.tsx";
-import { Badge, Card, Empty, LinkButton, Time } from "../ui/parts.tsx";
 import { controlsAt, rowControls } from "../ui/row-controls.tsx";
-import { type Column, PagedTable, pageAsked } from "../ui/table.tsx";
-import type { Form } from "../web/form.ts";
 import { done } from "../web/notices.ts";
-import type { PageContext } from "../web/page-context.ts";
 import { href } from "../web/paths.ts";
 import { deletionPage } from "./deletion.tsx";
 

@@ -9,17 +9,17 @@ import {
   updateOrganization,
 } from "../../../domain/identity/organizations.ts";
 import { administrator } from "../../../guard/access.ts";
+import { Input } from "../../ui/fields.tsx";
+import type { Form } from "../../ui/form.ts";
+import { FormScreen } from "../../ui/forms.tsx";
+import type { PageContext } from "../../ui/page-context.ts";
+import { Card, Empty, LinkButton, Time } from "../../ui/parts.tsx";
+import { type Column, PagedTable, pageAsked } from "../../ui/table.tsx";
 import type { App } from "../access.tsx";
 import { formPage, route } from "../routes.ts";
-import { Input } from "../ui/fields.tsx";
-import { FormScreen } from "../ui/forms.tsx";
 import { Page } from "../ui/page.tsx";
-import { Card, Empty, LinkButton, Time } from "../ui/parts.tsx";
 import { controlsAt, rowControls } from "../ui/row-controls.tsx";
-import { type Column, PagedTable, pageAsked } from "../ui/table.tsx";
-import type { Form } from "../web/form.ts";
 import { done } from "../web/notices.ts";
-import type { PageContext } from "../web/page-context.ts";
 import { href } from "../web/paths.ts";
 import { deletionPage } from "./deletion.tsx";
 

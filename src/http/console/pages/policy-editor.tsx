@@ -3,11 +3,11 @@ import { type Policy, policyDocument } from "../../../domain/policy/document.ts"
 import { readPolicy, savePolicy } from "../../../domain/policy/store.ts";
 import { administrator } from "../../../guard/access.ts";
 import { parseJson } from "../../pipeline/body.ts";
+import { Checkbox, TextArea } from "../../ui/fields.tsx";
+import { Form } from "../../ui/form.ts";
+import { FormScreen, Hidden } from "../../ui/forms.tsx";
 import type { App } from "../access.tsx";
 import { route, submission } from "../routes.ts";
-import { Checkbox, TextArea } from "../ui/fields.tsx";
-import { FormScreen, Hidden } from "../ui/forms.tsx";
-import { Form } from "../web/form.ts";
 import { done } from "../web/notices.ts";
 import { href } from "../web/paths.ts";
 

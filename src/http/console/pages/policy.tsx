@@ -3,14 +3,14 @@ import { evaluatePolicy, type PolicyMatch } from "../../../domain/policy/evaluat
 import { readPolicy } from "../../../domain/policy/store.ts";
 import { administrator } from "../../../guard/access.ts";
 import { splitTarget } from "../../../guard/auth-request.ts";
+import { Input, Select } from "../../ui/fields.tsx";
+import { QueryForm } from "../../ui/forms.tsx";
+import type { PageContext } from "../../ui/page-context.ts";
+import { Badge, Card, Chips, Empty, Facts, formatCount, LinkButton, plural } from "../../ui/parts.tsx";
+import { type Column, Table } from "../../ui/table.tsx";
 import type { App } from "../access.tsx";
 import { route } from "../routes.ts";
-import { Input, Select } from "../ui/fields.tsx";
-import { QueryForm } from "../ui/forms.tsx";
 import { Page } from "../ui/page.tsx";
-import { Badge, Card, Chips, Empty, Facts, formatCount, LinkButton, plural } from "../ui/parts.tsx";
-import { type Column, Table } from "../ui/table.tsx";
-import type { PageContext } from "../web/page-context.ts";
 import { href } from "../web/paths.ts";
 
 type NumberedRule = PolicyRule & { number: number; decides: boolean };

@@ -8,17 +8,17 @@ import {
   putProviderConfig,
 } from "../../../domain/secrets/provider-configs.ts";
 import { administrator } from "../../../guard/access.ts";
+import { Checkbox, Input } from "../../ui/fields.tsx";
+import { type Form, SECRET_FIELD } from "../../ui/form.ts";
+import { FormScreen } from "../../ui/forms.tsx";
+import type { PageContext } from "../../ui/page-context.ts";
+import { Badge, Card, Empty, LinkButton, Time } from "../../ui/parts.tsx";
+import { type Column, PagedTable, pageAsked } from "../../ui/table.tsx";
 import type { App } from "../access.tsx";
 import { formPage, route } from "../routes.ts";
-import { Checkbox, Input } from "../ui/fields.tsx";
-import { FormScreen } from "../ui/forms.tsx";
 import { Page } from "../ui/page.tsx";
-import { Badge, Card, Empty, LinkButton, Time } from "../ui/parts.tsx";
 import { rowControls } from "../ui/row-controls.tsx";
-import { type Column, PagedTable, pageAsked } from "../ui/table.tsx";
-import { type Form, SECRET_FIELD } from "../web/form.ts";
 import { done } from "../web/notices.ts";
-import type { PageContext } from "../web/page-context.ts";
 import { href } from "../web/paths.ts";
 import { deletionPage } from "./deletion.tsx";
 

@@ -2,14 +2,14 @@ import { findRole, type Role } from "../../../base/access.ts";
 import { fail, parseInput } from "../../../base/errors.ts";
 import { listRoles, readRoles, roleUpdate, setRoleScopes } from "../../../domain/identity/roles.ts";
 import { administrator } from "../../../guard/access.ts";
+import { ScopePicker, scopesOnOffer } from "../../ui/fields.tsx";
+import { FormScreen } from "../../ui/forms.tsx";
+import type { PageContext } from "../../ui/page-context.ts";
+import { Card, Chips, LinkButton, Muted } from "../../ui/parts.tsx";
 import type { App } from "../access.tsx";
 import { formPage, route } from "../routes.ts";
-import { ScopePicker, scopesOnOffer } from "../ui/fields.tsx";
-import { FormScreen } from "../ui/forms.tsx";
 import { Page } from "../ui/page.tsx";
-import { Card, Chips, LinkButton, Muted } from "../ui/parts.tsx";
 import { done } from "../web/notices.ts";
-import type { PageContext } from "../web/page-context.ts";
 import { href } from "../web/paths.ts";
 
 function roleOf({ id }: PageContext): Role {

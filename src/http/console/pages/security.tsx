@@ -2,13 +2,13 @@ import { readSummary, type SummaryRecord } from "../../../domain/audit/summary.t
 import { listBans } from "../../../domain/limits/bans.ts";
 import { administrator, LIVE_FEED } from "../../../guard/access.ts";
 import { joinFeed } from "../../feed/join.ts";
+import { Chart, hoursAsked, PeriodPicker } from "../../ui/chart.tsx";
+import type { PageContext } from "../../ui/page-context.ts";
+import { Card, Empty, formatCount } from "../../ui/parts.tsx";
+import { type Column, pageAsked, Table } from "../../ui/table.tsx";
 import type { App } from "../access.tsx";
 import { route } from "../routes.ts";
-import { Chart, hoursAsked, PeriodPicker } from "../ui/chart.tsx";
 import { Page } from "../ui/page.tsx";
-import { Card, Empty, formatCount } from "../ui/parts.tsx";
-import { type Column, pageAsked, Table } from "../ui/table.tsx";
-import type { PageContext } from "../web/page-context.ts";
 import { href } from "../web/paths.ts";
 import { CurrentBans } from "./bans.tsx";
 

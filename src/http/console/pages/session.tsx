@@ -11,15 +11,15 @@ import {
 import { cachedBan } from "../../../guard/request-limits.ts";
 import { authorize } from "../../pipeline/authorize.ts";
 import { callerOf, type RequestContext } from "../../pipeline/request-context.ts";
+import { withCookie } from "../../ui/cookies.ts";
+import { boundedFields, Form, readForm, SECRET_FIELD } from "../../ui/form.ts";
+import { Card, Empty, LinkButton } from "../../ui/parts.tsx";
+import { pageReply, seeOther } from "../../ui/replies.tsx";
 import { type App, admit, mountOnOwnOrigin, OPEN, withoutSession } from "../access.tsx";
 import { route, SIGNED_IN } from "../routes.ts";
 import { Page } from "../ui/page.tsx";
-import { Card, Empty, LinkButton } from "../ui/parts.tsx";
 import { ResumePage, SignInPage } from "../ui/signed-out-pages.tsx";
-import { withCookie } from "../web/cookies.ts";
-import { boundedFields, Form, readForm, SECRET_FIELD } from "../web/form.ts";
 import { href, withinConsole } from "../web/paths.ts";
-import { pageReply, seeOther } from "../web/replies.tsx";
 import { sectionsFor } from "../web/sections.ts";
 
 /** Room for a whole unsent form, whose every byte can take five once it is escaped twice. */

@@ -1,7 +1,7 @@
 import type { AuditRecord } from "../../../storage/events.ts";
+import { Muted, Time } from "../../ui/parts.tsx";
+import type { Column } from "../../ui/table.tsx";
 import { href } from "../web/paths.ts";
-import { Muted, Time } from "./parts.tsx";
-import type { Column } from "./table.tsx";
 
 /** The details that hold a time. */
 const TIMES = ["expiresAt", "bannedUntil"];

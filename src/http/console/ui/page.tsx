@@ -1,9 +1,9 @@
 import type { Child, PropsWithChildren } from "hono/jsx";
+import { Brand, Document, Icon } from "../../ui/document.tsx";
+import { usePageContext } from "../../ui/page-context.ts";
 import { noticeOf } from "../web/notices.ts";
-import { usePageContext } from "../web/page-context.ts";
 import { href } from "../web/paths.ts";
 import { type Section, sectionsFor } from "../web/sections.ts";
-import { Brand, Document, Icon } from "./document.tsx";
 
 function Sidebar({ sections, current }: { sections: Section[]; current?: Section }) {
   const { caller, zone } = usePageContext();

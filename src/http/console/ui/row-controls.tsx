@@ -1,8 +1,8 @@
 import type { BuiltInScope } from "../../../base/access.ts";
-import type { PageContext } from "../web/page-context.ts";
+import type { PageContext } from "../../ui/page-context.ts";
+import { LinkButton } from "../../ui/parts.tsx";
+import type { Column } from "../../ui/table.tsx";
 import { href } from "../web/paths.ts";
-import { LinkButton } from "./parts.tsx";
-import type { Column } from "./table.tsx";
 
 interface Controls {
   /** Names the row to a screen facts. */

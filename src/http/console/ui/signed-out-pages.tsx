@@ -1,14 +1,14 @@
 // The pages that can be seen without a session.
 import { type PropsWithChildren, useContext } from "hono/jsx";
 import { PROBLEMS, type Refusal } from "../../../base/errors.ts";
-import { type Form, SECRET_FIELD } from "../web/form.ts";
-import { CurrentPage } from "../web/page-context.ts";
+import { Brand, Document } from "../../ui/document.tsx";
+import { Input } from "../../ui/fields.tsx";
+import { type Form, SECRET_FIELD } from "../../ui/form.ts";
+import { Hidden, PostForm } from "../../ui/forms.tsx";
+import { CurrentPage } from "../../ui/page-context.ts";
+import { plural } from "../../ui/parts.tsx";
 import { href } from "../web/paths.ts";
-import { Brand, Document } from "./document.tsx";
-import { Input } from "./fields.tsx";
-import { Hidden, PostForm } from "./forms.tsx";
 import { Page } from "./page.tsx";
-import { plural } from "./parts.tsx";
 
 /** A form that was turned away before it was read. */
 export interface Unsent {

@@ -1,6 +1,6 @@
-import type { PageContext } from "./page-context.ts";
+import type { PageContext } from "../../ui/page-context.ts";
+import { seeOther } from "../../ui/replies.tsx";
 import { href } from "./paths.ts";
-import { seeOther } from "./replies.tsx";
 
 // A closed list, so that a link cannot put words of its own on a page.
 const NOTICES = {

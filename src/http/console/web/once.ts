@@ -1,9 +1,9 @@
 // A reload sends a form again. Each form that issues a secret carries a token, and the browser keeps the spent ones.
 import { ID_LENGTH, randomId } from "../../../base/crypto.ts";
-import { readCookie, withCookie } from "./cookies.ts";
-import type { Form } from "./form.ts";
+import { readCookie, withCookie } from "../../ui/cookies.ts";
+import type { Form } from "../../ui/form.ts";
+import type { PageContext } from "../../ui/page-context.ts";
 import { done } from "./notices.ts";
-import type { PageContext } from "./page-context.ts";
 
 const SPENT_COOKIE = "keyward_spent_forms";
 const REMEMBERED = 50;

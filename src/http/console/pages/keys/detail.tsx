@@ -3,14 +3,14 @@ import { getKey } from "../../../../domain/keys/list.ts";
 import type { KeyRecord } from "../../../../domain/keys/record.ts";
 import { readUsage, type UsageRecord } from "../../../../domain/keys/usage.ts";
 import { administrator } from "../../../../guard/access.ts";
+import { Chart, hoursAsked, PeriodPicker } from "../../../ui/chart.tsx";
+import type { PageContext } from "../../../ui/page-context.ts";
+import { Card, Chips, Empty, Facts, formatCount, LinkButton, plural, Time } from "../../../ui/parts.tsx";
+import { PagedTable, pageAsked } from "../../../ui/table.tsx";
 import type { App } from "../../access.tsx";
 import { route } from "../../routes.ts";
 import { AUDIT_COLUMNS } from "../../ui/audit-columns.tsx";
-import { Chart, hoursAsked, PeriodPicker } from "../../ui/chart.tsx";
 import { Page } from "../../ui/page.tsx";
-import { Card, Chips, Empty, Facts, formatCount, LinkButton, plural, Time } from "../../ui/parts.tsx";
-import { PagedTable, pageAsked } from "../../ui/table.tsx";
-import type { PageContext } from "../../web/page-context.ts";
 import { href } from "../../web/paths.ts";
 import { StatusBadge } from "./status.tsx";
 

@@ -5,10 +5,10 @@ import { getKey } from "../../../../domain/keys/list.ts";
 import { updateKey } from "../../../../domain/keys/manage.ts";
 import { revokeAllKeys, revokeKey } from "../../../../domain/keys/revoke.ts";
 import { administrator } from "../../../../guard/access.ts";
+import { Input } from "../../../ui/fields.tsx";
+import { FormScreen } from "../../../ui/forms.tsx";
 import type { App } from "../../access.tsx";
 import { formPage } from "../../routes.ts";
-import { Input } from "../../ui/fields.tsx";
-import { FormScreen } from "../../ui/forms.tsx";
 import { done } from "../../web/notices.ts";
 import { keyFields, keyInput, keyValues } from "./fields.tsx";
 

@@ -5,9 +5,9 @@ import { roleField } from "../../../../base/fields.ts";
 import { INPUT_LIMITS } from "../../../../base/input-limits.ts";
 import { type ImportResult, importKeys, type KeyImport, keyImport } from "../../../../domain/keys/import.ts";
 import { type KeyFile, KeyFileError, type KeyFileProblem, readKeyFile } from "../../../../import-files/index.ts";
-import { formatCount } from "../../ui/parts.tsx";
-import type { Form } from "../../web/form.ts";
-import type { PageContext } from "../../web/page-context.ts";
+import type { Form } from "../../../ui/form.ts";
+import type { PageContext } from "../../../ui/page-context.ts";
+import { formatCount } from "../../../ui/parts.tsx";
 
 export const OPTION_NAMES = ["defaultRole", "encoding", "dateOrder"];
 

@@ -7,16 +7,16 @@ import { getKey } from "../../../../domain/keys/list.ts";
 import { createKey, rotateKey } from "../../../../domain/keys/manage.ts";
 import type { IssuedKey } from "../../../../domain/keys/record.ts";
 import { keyGeneration } from "../../../../guard/access.ts";
+import { type Choice, Select } from "../../../ui/fields.tsx";
+import { FormScreen } from "../../../ui/forms.tsx";
+import type { PageContext } from "../../../ui/page-context.ts";
+import { LinkButton } from "../../../ui/parts.tsx";
+import { pageReply } from "../../../ui/replies.tsx";
 import type { App } from "../../access.tsx";
 import { formPage } from "../../routes.ts";
-import { type Choice, Select } from "../../ui/fields.tsx";
-import { FormScreen } from "../../ui/forms.tsx";
 import { Page } from "../../ui/page.tsx";
-import { LinkButton } from "../../ui/parts.tsx";
 import { onceToken, onlyOnce } from "../../web/once.ts";
-import type { PageContext } from "../../web/page-context.ts";
 import { href } from "../../web/paths.ts";
-import { pageReply } from "../../web/replies.tsx";
 import { keyFields, keyInput, keyValues } from "./fields.tsx";
 
 const GRACES: Choice[] = [

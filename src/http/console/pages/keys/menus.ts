@@ -2,8 +2,8 @@ import { INPUT_LIMITS } from "../../../../base/input-limits.ts";
 import { listOrganizations } from "../../../../domain/identity/organizations.ts";
 import { listProfiles } from "../../../../domain/identity/profiles.ts";
 import type { Page } from "../../../../storage/db/paging.ts";
-import type { Choice } from "../../ui/fields.tsx";
-import type { PageContext } from "../../web/page-context.ts";
+import type { Choice } from "../../../ui/fields.tsx";
+import type { PageContext } from "../../../ui/page-context.ts";
 
 /** Each is undefined when the caller may not read the list, or when it is too long for a menu. */
 export interface Menus {

@@ -1,5 +1,5 @@
 import type { KeyStatus } from "../../../../domain/keys/record.ts";
-import { Badge, type Tone } from "../../ui/parts.tsx";
+import { Badge, type Tone } from "../../../ui/parts.tsx";
 
 const TONES: Record<KeyStatus, Tone> = { active: "good", disabled: "plain", expired: "warn", revoked: "bad" };
 

@@ -1,10 +1,10 @@
 import type { Child, PropsWithChildren } from "hono/jsx";
 import type { JSX } from "hono/jsx/jsx-runtime";
-import { isBuiltInScope, sortedSet } from "../../../base/access.ts";
-import { readCatalogue } from "../../../domain/identity/catalogue.ts";
-import { SECRET_FIELD } from "../web/form.ts";
-import type { PageContext } from "../web/page-context.ts";
+import { isBuiltInScope, sortedSet } from "../../base/access.ts";
+import { readCatalogue } from "../../domain/identity/catalogue.ts";
+import { SECRET_FIELD } from "./form.ts";
 import { mayBeForced, useForm } from "./forms.tsx";
+import type { PageContext } from "./page-context.ts";
 
 interface FieldProps {
   name: string;

@@ -1,9 +1,9 @@
 import { type Child, createContext, type PropsWithChildren, useContext } from "hono/jsx";
-import { FORCE_ADVICE } from "../../../base/errors.ts";
-import { Form, SHOWN_FIELD } from "../web/form.ts";
-import { usePageContext } from "../web/page-context.ts";
-import { href } from "../web/paths.ts";
-import { Page } from "./page.tsx";
+import { FORCE_ADVICE } from "../../base/errors.ts";
+import { Page } from "../console/ui/page.tsx";
+import { href } from "../console/web/paths.ts";
+import { Form, SHOWN_FIELD } from "./form.ts";
+import { usePageContext } from "./page-context.ts";
 
 const FormContext = createContext(Form.of({}));
 

@@ -1,6 +1,6 @@
 import type { PropsWithChildren } from "hono/jsx";
-import { ASSETS, addressOf } from "../assets/index.ts";
-import { KEY_ICON } from "../web/sections.ts";
+import { ASSETS, addressOf } from "../console/assets/index.ts";
+import { KEY_ICON } from "../console/web/sections.ts";
 
 export function Icon({ path }: { path: string }) {
   return (

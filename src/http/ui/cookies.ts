@@ -1,6 +1,6 @@
 import { parse, serialize } from "hono/utils/cookie";
-import { isSecure, type RequestContext } from "../../pipeline/request-context.ts";
-import { CONSOLE_PATH } from "./paths.ts";
+import { CONSOLE_PATH } from "../console/web/paths.ts";
+import { isSecure, type RequestContext } from "../pipeline/request-context.ts";
 
 /** Written by the page's script, and read to show times in the viewer's zone. */
 export const ZONE_COOKIE = "keyward_zone";

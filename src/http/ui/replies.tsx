@@ -1,6 +1,6 @@
 import type { Child } from "hono/jsx";
-import { PROBLEMS, type Refusal } from "../../../base/errors.ts";
-import { emptyReply, problemReply } from "../../pipeline/replies.ts";
+import { PROBLEMS, type Refusal } from "../../base/errors.ts";
+import { emptyReply, problemReply } from "../pipeline/replies.ts";
 import { CurrentPage, type PageContext } from "./page-context.ts";
 
 const PAGE_HEADERS = {

@@ -1,8 +1,8 @@
 import type { Child } from "hono/jsx";
-import { parseInput } from "../../../base/errors.ts";
-import { type Page, type PageQuery, pageQuery } from "../../../storage/db/paging.ts";
-import type { FormValues } from "../web/form.ts";
-import { type PageContext, usePageContext } from "../web/page-context.ts";
+import { parseInput } from "../../base/errors.ts";
+import { type Page, type PageQuery, pageQuery } from "../../storage/db/paging.ts";
+import type { FormValues } from "./form.ts";
+import { type PageContext, usePageContext } from "./page-context.ts";
 import { formatCount, LinkButton } from "./parts.tsx";
 
 export interface Column<Row> {

@@ -1,7 +1,7 @@
-import { parseInput } from "../../../base/errors.ts";
-import { HOUR, toIso } from "../../../base/time.ts";
-import { hoursQuery } from "../../../domain/audit/summary.ts";
-import { type PageContext, usePageContext } from "../web/page-context.ts";
+import { parseInput } from "../../base/errors.ts";
+import { HOUR, toIso } from "../../base/time.ts";
+import { hoursQuery } from "../../domain/audit/summary.ts";
+import { type PageContext, usePageContext } from "./page-context.ts";
 import { formatCount, Time, type Tone } from "./parts.tsx";
 import { linkToSelf, Table } from "./table.tsx";
 

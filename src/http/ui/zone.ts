@@ -1,6 +1,6 @@
 import { z } from "zod";
-import { BoundedMap } from "../../../base/bounded-map.ts";
-import { DAY, MINUTE, toIso } from "../../../base/time.ts";
+import { BoundedMap } from "../../base/bounded-map.ts";
+import { DAY, MINUTE, toIso } from "../../base/time.ts";
 
 const STYLES = {
   date: { day: "numeric", month: "short", year: "numeric" },

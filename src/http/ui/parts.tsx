@@ -1,7 +1,7 @@
 import type { Child, PropsWithChildren } from "hono/jsx";
-import type { BuiltInScope } from "../../../base/access.ts";
-import { usePageContext } from "../web/page-context.ts";
-import type { TimeStyle } from "../web/zone.ts";
+import type { BuiltInScope } from "../../base/access.ts";
+import { usePageContext } from "./page-context.ts";
+import type { TimeStyle } from "./zone.ts";
 
 export type Tone = "good" | "bad" | "warn" | "info" | "plain";
 

@@ -1,8 +1,8 @@
 import { createContext, useContext } from "hono/jsx";
-import type { BuiltInScope } from "../../../base/access.ts";
-import { type Caller, holdsScope } from "../../../base/principal.ts";
-import type { Runtime } from "../../../storage/runtime.ts";
-import { callerOf, type RequestContext } from "../../pipeline/request-context.ts";
+import type { BuiltInScope } from "../../base/access.ts";
+import { type Caller, holdsScope } from "../../base/principal.ts";
+import type { Runtime } from "../../storage/runtime.ts";
+import { callerOf, type RequestContext } from "../pipeline/request-context.ts";
 import { readCookie, ZONE_COOKIE } from "./cookies.ts";
 import { Form } from "./form.ts";
 import { Zone } from "./zone.ts";

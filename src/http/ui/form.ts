@@ -1,6 +1,6 @@
-import { type FieldError, fail, type Refusal, RefusalError } from "../../../base/errors.ts";
-import { INPUT_LIMITS } from "../../../base/input-limits.ts";
-import { readBody } from "../../pipeline/body.ts";
+import { type FieldError, fail, type Refusal, RefusalError } from "../../base/errors.ts";
+import { INPUT_LIMITS } from "../../base/input-limits.ts";
+import { readBody } from "../pipeline/body.ts";
 
 export type FormValues = Record<string, string | number | boolean | readonly string[] | null | undefined>;
 
