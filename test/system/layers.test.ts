@@ -21,6 +21,10 @@ it.each([
   ],
   ["only http/ knows Hono", ({ from, target }) => !["http", "app.ts"].includes(from) && target.includes("hono")],
   [
+    "the shared UI parts know nothing of the pages that use them",
+    ({ file, target }) => file.startsWith("src/http/ui/") && /^src\/http\/(?!ui\/|pipeline\/)/.test(target),
+  ],
+  [
     "only storage/ and domain/ hold SQL",
     ({ from, target }) => !["storage", "domain"].includes(from) && /^drizzle|db\/schema/.test(target),
   ],

@@ -36,7 +36,7 @@ function refusedReply(context: RequestContext, refused: Refusal, unsent?: Unsent
 }
 
 export function withoutSession(response: Response, context: RequestContext): Response {
-  return withCookie(response, context, { name: SESSION_COOKIE, value: "", maxAge: 0 });
+  return withCookie(response, context, { name: SESSION_COOKIE, path: CONSOLE_PATH, value: "", maxAge: 0 });
 }
 
 /** The fields of a refused form, so that the page can offer to send them again. One with a file or a secret is not sent back. */

@@ -3,6 +3,7 @@ import { fail } from "../../base/errors.ts";
 import { isKeyless } from "../../guard/auth-request.ts";
 import { credentialsOf, declaredAccess } from "../pipeline/authorize.ts";
 import type { OwnRoutes } from "../pipeline/request-context.ts";
+import { assetReply } from "../ui/assets/index.ts";
 import { seeOther } from "../ui/replies.tsx";
 import { type App, admit, mountAnywhere, OPEN } from "./access.tsx";
 import { ASSETS } from "./assets/index.ts";
@@ -26,13 +27,14 @@ import { route, SIGNED_IN } from "./routes.ts";
 import { href } from "./web/paths.ts";
 
 function mountAssets(app: App): void {
-  for (const { path, type, text, version } of Object.values(ASSETS)) {
-    mountAnywhere(app, "GET", path, OPEN, async (context) => {
-      // During a deploy, an old isolate must not have its text kept under the new version's address.
-      const caching = context.queryString === `?v=${version}` ? "private, max-age=31536000, immutable" : "no-store";
-      const headers = { "content-type": `${type}; charset=utf-8`, "cache-control": caching };
-      return (await admit(context, OPEN)) ?? new Response(text, { headers });
-    });
+  for (const asset of Object.values(ASSETS)) {
+    mountAnywhere(
+      app,
+      "GET",
+      asset.path,
+      OPEN,
+      async (context) => (await admit(context, OPEN)) ?? assetReply(asset, context.queryString),
+    );
   }
 }
 

@@ -1,8 +1,7 @@
 import { parse, serialize } from "hono/utils/cookie";
-import { CONSOLE_PATH } from "../console/web/paths.ts";
 import { isSecure, type RequestContext } from "../pipeline/request-context.ts";
 
-/** Written by the page's script, and read to show times in the viewer's zone. */
+/** Written by assets/zone.js, and read to show times in the viewer's zone. */
 export const ZONE_COOKIE = "keyward_zone";
 
 export function readCookie({ request }: RequestContext, name: string): string | undefined {
@@ -13,10 +12,10 @@ export function readCookie({ request }: RequestContext, name: string): string | 
 export function withCookie(
   response: Response,
   context: RequestContext,
-  { name, value, maxAge }: { name: string; value: string; maxAge?: number },
+  { name, value, path, maxAge }: { name: string; value: string; path: string; maxAge?: number },
 ): Response {
   const secure = isSecure(context);
-  const cookie = serialize(name, value, { path: CONSOLE_PATH, httpOnly: true, sameSite: "Strict", secure, maxAge });
+  const cookie = serialize(name, value, { path, httpOnly: true, sameSite: "Strict", secure, maxAge });
   response.headers.append("set-cookie", cookie);
   return response;
 }

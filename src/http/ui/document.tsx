@@ -1,6 +1,5 @@
 import type { PropsWithChildren } from "hono/jsx";
-import { ASSETS, addressOf } from "../console/assets/index.ts";
-import { KEY_ICON } from "../console/web/sections.ts";
+import { type Assets, KEY_ICON } from "./assets/index.ts";
 
 export function Icon({ path }: { path: string }) {
   return (
@@ -19,8 +18,14 @@ export function Brand() {
   );
 }
 
-/** `zone` is given only by a page that is safe to load again, should the browser be in another. */
-export function Document({ title, zone, children }: PropsWithChildren<{ title: string; zone?: string }>) {
+interface DocumentProps {
+  title: string;
+  assets: Assets;
+  /** Given only by a page that is safe to load again, should the browser be in another zone. */
+  zone?: string;
+}
+
+export function Document({ title, assets, zone, children }: PropsWithChildren<DocumentProps>) {
   return (
     <html lang="en" data-zone={zone}>
       <head>
@@ -28,9 +33,9 @@ export function Document({ title, zone, children }: PropsWithChildren<{ title: s
         <meta name="viewport" content="width=device-width, initial-scale=1" />
         <meta name="robots" content="noindex" />
         <title>{`${title} · Keyward`}</title>
-        <link rel="icon" href={addressOf(ASSETS.icon)} />
-        <link rel="stylesheet" href={addressOf(ASSETS.styles)} />
-        <script type="module" src={addressOf(ASSETS.script)} />
+        <link rel="icon" href={assets.icon.address} />
+        <link rel="stylesheet" href={assets.styles.address} />
+        <script type="module" src={assets.script.address} />
       </head>
       <body>{children}</body>
     </html>

@@ -1,12 +1,9 @@
 import type { Child, PropsWithChildren } from "hono/jsx";
 import type { JSX } from "hono/jsx/jsx-runtime";
-import { isBuiltInScope, sortedSet } from "../../base/access.ts";
-import { readCatalogue } from "../../domain/identity/catalogue.ts";
 import { SECRET_FIELD } from "./form.ts";
 import { mayBeForced, useForm } from "./forms.tsx";
-import type { PageContext } from "./page-context.ts";
 
-interface FieldProps {
+export interface FieldProps {
   name: string;
   label: string;
   hint?: Child;
@@ -94,37 +91,4 @@ export function Checkbox({ name, label }: Omit<FieldProps, "hint">) {
 /** Appears once a change has been refused for shutting out the person who makes it. */
 export function LockOutOverride() {
   return mayBeForced(useForm()) ? <Checkbox name="force" label="Go ahead, even though it shuts me out" /> : null;
-}
-
-/** The catalogue for a caller who may read it, and otherwise the caller's own scopes. */
-export async function scopesOnOffer({ runtime, caller, may }: PageContext): Promise<readonly string[]> {
-  return may("Admin.Roles.View") ? readCatalogue(runtime) : caller.principal.scopes;
-}
-
-export function ScopePicker({ name, label, hint, offered }: FieldProps & { offered: readonly string[] }) {
-  const chosen = useForm().list(name);
-  const all = sortedSet([...offered, ...chosen]);
-  const boxes = (scopes: string[]) => (
-    <div class="checks">
-      {scopes.map((scope) => (
-        <label class="check">
-          <input type="checkbox" name={name} value={scope} checked={chosen.includes(scope)} />
-          <code>{scope}</code>
-        </label>
-      ))}
-    </div>
-  );
-  const operators = all.filter((scope) => !isBuiltInScope(scope));
-  return (
-    <fieldset class="scopes">
-      <legend>{label}</legend>
-      {hint && <p class="hint">{hint}</p>}
-      {operators.length > 0 && boxes(operators)}
-      <details open={chosen.some(isBuiltInScope)}>
-        <summary>Keyward's own scopes</summary>
-        {boxes(all.filter(isBuiltInScope))}
-      </details>
-      <Input name={name} value="" label={`Other ${label.toLowerCase()}`} placeholder="orders.read, orders.write" />
-    </fieldset>
-  );
 }

@@ -1,7 +1,5 @@
-import { type Child, createContext, type PropsWithChildren, useContext } from "hono/jsx";
+import { createContext, type PropsWithChildren, useContext } from "hono/jsx";
 import { FORCE_ADVICE } from "../../base/errors.ts";
-import { Page } from "../console/ui/page.tsx";
-import { href } from "../console/web/paths.ts";
 import { Form, SHOWN_FIELD } from "./form.ts";
 import { usePageContext } from "./page-context.ts";
 
@@ -71,39 +69,5 @@ export function QueryForm({ form, submit, children }: PropsWithChildren<{ form: 
       </button>
       {form.unplacedErrors.length > 0 && <Problem form={form} />}
     </form>
-  );
-}
-
-interface FormScreenProps {
-  form: Form;
-  title: string;
-  lead?: Child;
-  submit: string;
-  /** The console path that Cancel leads to. */
-  back: string;
-  danger?: boolean;
-  wide?: boolean;
-  multipart?: boolean;
-}
-
-/** A page that is one form, posted to the page's own address. */
-export function FormScreen(props: PropsWithChildren<FormScreenProps>) {
-  const { form, title, lead, submit, back, danger, wide, multipart, children } = props;
-  return (
-    <Page title={title} lead={lead} narrow={!wide}>
-      <div class="card padded">
-        <PostForm form={form} action={usePageContext().context.path} multipart={multipart}>
-          {children}
-          <div class="actions">
-            <button type="submit" class={danger ? "button primary danger" : "button primary"}>
-              {submit}
-            </button>
-            <a class="button" href={href(back)}>
-              Cancel
-            </a>
-          </div>
-        </PostForm>
-      </div>
-    </Page>
   );
 }

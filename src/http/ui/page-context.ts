@@ -7,7 +7,7 @@ import { readCookie, ZONE_COOKIE } from "./cookies.ts";
 import { Form } from "./form.ts";
 import { Zone } from "./zone.ts";
 
-/** An admitted request for a console page. */
+/** An admitted request for a page. */
 export interface PageContext {
   context: RequestContext;
   runtime: Runtime;

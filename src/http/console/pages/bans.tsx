@@ -7,12 +7,12 @@ import { administrator } from "../../../guard/access.ts";
 import type { Page } from "../../../storage/db/paging.ts";
 import { Input, LockOutOverride } from "../../ui/fields.tsx";
 import { readForm } from "../../ui/form.ts";
-import { FormScreen } from "../../ui/forms.tsx";
 import { usePageContext } from "../../ui/page-context.ts";
 import { Card, Empty, LinkButton, plural, Time } from "../../ui/parts.tsx";
 import { type Column, PagedTable } from "../../ui/table.tsx";
 import type { App } from "../access.tsx";
 import { formPage, route } from "../routes.ts";
+import { FormScreen } from "../ui/form-screen.tsx";
 import { done } from "../web/notices.ts";
 import { href } from "../web/paths.ts";
 

@@ -1,10 +1,10 @@
 import type { Child } from "hono/jsx";
 import { LockOutOverride } from "../../ui/fields.tsx";
 import type { Form } from "../../ui/form.ts";
-import { FormScreen } from "../../ui/forms.tsx";
 import type { PageContext } from "../../ui/page-context.ts";
 import type { App } from "../access.tsx";
 import { type FormPage, formPage } from "../routes.ts";
+import { FormScreen } from "../ui/form-screen.tsx";
 import { done } from "../web/notices.ts";
 
 interface Deletion extends Omit<FormPage, "render" | "submit"> {

@@ -5,9 +5,10 @@ import { administrator } from "../../../guard/access.ts";
 import { parseJson } from "../../pipeline/body.ts";
 import { Checkbox, TextArea } from "../../ui/fields.tsx";
 import { Form } from "../../ui/form.ts";
-import { FormScreen, Hidden } from "../../ui/forms.tsx";
+import { Hidden } from "../../ui/forms.tsx";
 import type { App } from "../access.tsx";
 import { route, submission } from "../routes.ts";
+import { FormScreen } from "../ui/form-screen.tsx";
 import { done } from "../web/notices.ts";
 import { href } from "../web/paths.ts";
 

@@ -12,16 +12,17 @@ import {
   updateProfile,
 } from "../../../domain/identity/profiles.ts";
 import { administrator } from "../../../guard/access.ts";
-import { Input, ScopePicker, Select, scopesOnOffer } from "../../ui/fields.tsx";
+import { Input, Select } from "../../ui/fields.tsx";
 import type { Form, FormValues } from "../../ui/form.ts";
-import { FormScreen } from "../../ui/forms.tsx";
 import type { PageContext } from "../../ui/page-context.ts";
 import { Badge, Card, Chips, LinkButton } from "../../ui/parts.tsx";
 import { type Column, PagedTable, pageAsked } from "../../ui/table.tsx";
 import type { App } from "../access.tsx";
 import { formPage, route } from "../routes.ts";
+import { FormScreen } from "../ui/form-screen.tsx";
 import { Page } from "../ui/page.tsx";
 import { controlsAt, rowControls } from "../ui/row-controls.tsx";
+import { ScopePicker, scopesOnOffer } from "../ui/scope-picker.tsx";
 import { done } from "../web/notices.ts";
 import { href } from "../web/paths.ts";
 import { deletionPage } from "./deletion.tsx";

@@ -10,12 +10,12 @@ import {
 import { administrator } from "../../../guard/access.ts";
 import { Checkbox, Input } from "../../ui/fields.tsx";
 import { type Form, SECRET_FIELD } from "../../ui/form.ts";
-import { FormScreen } from "../../ui/forms.tsx";
 import type { PageContext } from "../../ui/page-context.ts";
 import { Badge, Card, Empty, LinkButton, Time } from "../../ui/parts.tsx";
 import { type Column, PagedTable, pageAsked } from "../../ui/table.tsx";
 import type { App } from "../access.tsx";
 import { formPage, route } from "../routes.ts";
+import { FormScreen } from "../ui/form-screen.tsx";
 import { Page } from "../ui/page.tsx";
 import { rowControls } from "../ui/row-controls.tsx";
 import { done } from "../web/notices.ts";

@@ -2,13 +2,13 @@ import { findRole, type Role } from "../../../base/access.ts";
 import { fail, parseInput } from "../../../base/errors.ts";
 import { listRoles, readRoles, roleUpdate, setRoleScopes } from "../../../domain/identity/roles.ts";
 import { administrator } from "../../../guard/access.ts";
-import { ScopePicker, scopesOnOffer } from "../../ui/fields.tsx";
-import { FormScreen } from "../../ui/forms.tsx";
 import type { PageContext } from "../../ui/page-context.ts";
 import { Card, Chips, LinkButton, Muted } from "../../ui/parts.tsx";
 import type { App } from "../access.tsx";
 import { formPage, route } from "../routes.ts";
+import { FormScreen } from "../ui/form-screen.tsx";
 import { Page } from "../ui/page.tsx";
+import { ScopePicker, scopesOnOffer } from "../ui/scope-picker.tsx";
 import { done } from "../web/notices.ts";
 import { href } from "../web/paths.ts";
 

@@ -19,7 +19,7 @@ import { type App, admit, mountOnOwnOrigin, OPEN, withoutSession } from "../acce
 import { route, SIGNED_IN } from "../routes.ts";
 import { Page } from "../ui/page.tsx";
 import { ResumePage, SignInPage } from "../ui/signed-out-pages.tsx";
-import { href, withinConsole } from "../web/paths.ts";
+import { CONSOLE_PATH, href, withinConsole } from "../web/paths.ts";
 import { sectionsFor } from "../web/sections.ts";
 
 /** Room for a whole unsent form, whose every byte can take five once it is escaped twice. */
@@ -46,7 +46,12 @@ async function signIn(context: RequestContext): Promise<Response> {
     next && values.size > 0
       ? pageReply(<ResumePage unsent={{ action: next, values }} />)
       : seeOther(landingOf(caller.principal, next));
-  return withCookie(reply, context, { name: SESSION_COOKIE, value: session, maxAge: SESSION_LIFETIME_MS / SECOND });
+  return withCookie(reply, context, {
+    name: SESSION_COOKIE,
+    path: CONSOLE_PATH,
+    value: session,
+    maxAge: SESSION_LIFETIME_MS / SECOND,
+  });
 }
 
 function NothingToView() {

@@ -1,6 +1,7 @@
 import type { Child, PropsWithChildren } from "hono/jsx";
 import { Brand, Document, Icon } from "../../ui/document.tsx";
 import { usePageContext } from "../../ui/page-context.ts";
+import { ASSETS } from "../assets/index.ts";
 import { noticeOf } from "../web/notices.ts";
 import { href } from "../web/paths.ts";
 import { type Section, sectionsFor } from "../web/sections.ts";
@@ -50,7 +51,7 @@ export function Page({ title, lead, actions, narrow, children }: PropsWithChildr
   const current = sections.find((section) => `${path}/`.startsWith(href(`${section.path}/`)));
   const notice = noticeOf(pageContext);
   return (
-    <Document title={title} zone={request.method === "GET" ? pageContext.zone.name : undefined}>
+    <Document title={title} assets={ASSETS} zone={request.method === "GET" ? pageContext.zone.name : undefined}>
       <a class="skip" href="#content">
         Skip to the content
       </a>

@@ -5,7 +5,7 @@ import type { Column } from "../../ui/table.tsx";
 import { href } from "../web/paths.ts";
 
 interface Controls {
-  /** Names the row to a screen facts. */
+  /** Names the row to a screen reader. */
   about: string;
   edit: string;
   remove?: string;

@@ -7,6 +7,7 @@ import { type Form, SECRET_FIELD } from "../../ui/form.ts";
 import { Hidden, PostForm } from "../../ui/forms.tsx";
 import { CurrentPage } from "../../ui/page-context.ts";
 import { plural } from "../../ui/parts.tsx";
+import { ASSETS } from "../assets/index.ts";
 import { href } from "../web/paths.ts";
 import { Page } from "./page.tsx";
 
@@ -18,7 +19,7 @@ export interface Unsent {
 
 function SignedOutPage({ title, children }: PropsWithChildren<{ title: string }>) {
   return (
-    <Document title={title}>
+    <Document title={title} assets={ASSETS}>
       <main class="signed-out">
         <Brand />
         <div class="card padded stack">

@@ -4,6 +4,7 @@ import { readCookie, withCookie } from "../../ui/cookies.ts";
 import type { Form } from "../../ui/form.ts";
 import type { PageContext } from "../../ui/page-context.ts";
 import { done } from "./notices.ts";
+import { CONSOLE_PATH } from "./paths.ts";
 
 const SPENT_COOKIE = "keyward_spent_forms";
 const REMEMBERED = 50;
@@ -22,5 +23,5 @@ export async function onlyOnce(
   const spent = readCookie(context, SPENT_COOKIE)?.split(".") ?? [];
   if (token && spent.includes(token)) return done("/keys", "already-issued");
   const value = [token, ...spent].slice(0, REMEMBERED).join(".");
-  return withCookie(await issue(), context, { name: SPENT_COOKIE, value });
+  return withCookie(await issue(), context, { name: SPENT_COOKIE, path: CONSOLE_PATH, value });
 }

@@ -1,5 +1,6 @@
 import type { BuiltInScope } from "../../../base/access.ts";
 import { holdsScope, type Principal } from "../../../base/principal.ts";
+import { KEY_ICON } from "../../ui/assets/index.ts";
 
 export interface Section {
   path: string;
@@ -8,8 +9,6 @@ export interface Section {
   /** An SVG path on a 24 by 24 grid. */
   icon: string;
 }
-
-export const KEY_ICON = "M12 15.5a4.5 4.5 0 1 1-9 0 4.5 4.5 0 0 1 9 0M10.8 12.2 20 3M16 7l3 3";
 
 const SECTIONS: Section[] = [
   { path: "/keys", title: "Keys", scope: "Admin.ApiKeys.View", icon: KEY_ICON },

@@ -6,9 +6,9 @@ import { updateKey } from "../../../../domain/keys/manage.ts";
 import { revokeAllKeys, revokeKey } from "../../../../domain/keys/revoke.ts";
 import { administrator } from "../../../../guard/access.ts";
 import { Input } from "../../../ui/fields.tsx";
-import { FormScreen } from "../../../ui/forms.tsx";
 import type { App } from "../../access.tsx";
 import { formPage } from "../../routes.ts";
+import { FormScreen } from "../../ui/form-screen.tsx";
 import { done } from "../../web/notices.ts";
 import { keyFields, keyInput, keyValues } from "./fields.tsx";
 

@@ -2,10 +2,11 @@
 import { ROLES } from "../../../../base/access.ts";
 import { invalidField, RefusalError } from "../../../../base/errors.ts";
 import type { KeyRecord } from "../../../../domain/keys/record.ts";
-import { Checkbox, type Choice, Input, ScopePicker, Select, scopesOnOffer, TextArea } from "../../../ui/fields.tsx";
+import { Checkbox, type Choice, Input, Select, TextArea } from "../../../ui/fields.tsx";
 import type { Form, FormValues } from "../../../ui/form.ts";
 import type { PageContext } from "../../../ui/page-context.ts";
 import type { Zone } from "../../../ui/zone.ts";
+import { ScopePicker, scopesOnOffer } from "../../ui/scope-picker.tsx";
 import { readMenus } from "./menus.ts";
 
 const QUOTA_PERIODS: Choice[] = [

@@ -1,5 +1,4 @@
-/** The security page's live events. Event text is only ever set as text. */
-export const FEED_SCRIPT = /* js */ `
+// The security page's live events. Event text is only ever set as text.
 const feed = document.querySelector("[data-feed]");
 const MOST_EVENTS = 50;
 const REFRESH_DELAY_MS = 1000;
@@ -15,11 +14,11 @@ function showEvent(event) {
   const isChange = event.type === "audit";
   const text = isChange
     ? [event.details.name ?? event.target, "by", event.actorName ?? event.actor].join(" ")
-    : event.count + " from " + event.ip + " at " + event.source;
+    : `${event.count} from ${event.ip} at ${event.source}`;
   const item = document.createElement("li");
   item.append(
     element("time", "muted", new Date(event.at).toLocaleTimeString("en-GB")),
-    element("span", "badge " + TONES[event.type], isChange ? event.action : event.type),
+    element("span", `badge ${TONES[event.type]}`, isChange ? event.action : event.type),
     element("span", "", text),
   );
   feed.prepend(item);
@@ -27,7 +26,7 @@ function showEvent(event) {
 }
 
 function showStatus(text, tone) {
-  Object.assign(document.getElementById("feed-status"), { textContent: text, className: "badge " + tone });
+  Object.assign(document.getElementById("feed-status"), { textContent: text, className: `badge ${tone}` });
 }
 
 async function refresh() {
@@ -79,4 +78,3 @@ function listen(failures) {
 }
 
 if (feed) listen(0);
-`;

@@ -1,5 +1,4 @@
-/** Small comforts on every page, each of which also works without them. */
-export const PAGE_SCRIPT = /* js */ `
+// Small comforts on every page, each of which also works without them.
 document.addEventListener("submit", (event) => {
   const form = event.target;
   if (form.method !== "post") return;
@@ -43,4 +42,3 @@ if (address.searchParams.has("done")) {
   for (const name of ["done", "count"]) address.searchParams.delete(name);
   history.replaceState(null, "", address);
 }
-`;
