@@ -1,11 +1,13 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { appendFileSync, cpSync, symlinkSync } from "node:fs";
+import { cpSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { expect, it, onTestFinished } from "vitest";
+import { decodeUtf16Settings } from "../../scripts/dev-vars.ts";
 import { times } from "../support/client.ts";
 import { clientAt, freePort, scratchFolder } from "../support/node/deployment.ts";
 import { commandsIn, expectCommandsToWork } from "../support/node/doc-commands.ts";
+import { utf16 } from "../support/node/key-files.ts";
 
 /** What `npm start` runs once the packages are installed. */
 async function start(folder, port) {
@@ -30,7 +32,7 @@ async function start(folder, port) {
   };
 }
 
-it("npm start serves the README's walk-through, and a second start keeps keys and bans", {
+it("npm start serves the README's walk-through, and a second, from UTF-16 settings, keeps keys and bans", {
   timeout: 240_000,
 }, async () => {
   const folder = scratchFolder();
@@ -49,9 +51,24 @@ it("npm start serves the README's walk-through, and a second start keeps keys an
   expect(await first.whoami(undefined, null)).toBe("401 missing_key");
   await first.stop();
 
-  appendFileSync(join(folder, ".dev.vars"), "LOCALHOST_BYPASS=true\n");
+  const settings = join(folder, ".dev.vars");
+  writeFileSync(settings, utf16(`${readFileSync(settings)}LOCALHOST_BYPASS=true\r\n`));
   const second = await start(folder, port);
   expect(second.adminKey).toBe(first.adminKey);
   expect([await second.whoami(key), await second.whoami(key, "192.0.2.1")]).toEqual(["200", "403 ip_banned"]);
   expect(await second.whoami(undefined, null)).toBe("200");
+});
+
+it("reads settings that PowerShell wrote or added to, and leaves UTF-8 alone", () => {
+  const [first, second] = ["SALT=Grüße\n", "NAME=語é\r\n\r\n"];
+  for (const parts of [
+    [utf16(first + second)],
+    [utf16(first + second).swap16()],
+    [utf16(first + second).subarray(2)],
+    [Buffer.from(first), utf16(second).subarray(2)],
+    [utf16(first), Buffer.from(second)],
+  ]) {
+    expect(decodeUtf16Settings(Buffer.concat(parts))).toBe(first + second);
+  }
+  expect(decodeUtf16Settings(Buffer.from(first))).toBeUndefined();
 });
