@@ -29,7 +29,11 @@ async function listKeys({ owner, organization, limit, ...filter }: ListOptions, 
     if (keys.length >= (limit ?? Number.POSITIVE_INFINITY)) break;
     keys.push(key);
   }
-  show(command, keys, table(keys, ["id", "status", "role", "expiresAt", "lastUsedAt", "name"], "No keys."));
+  show(
+    command,
+    keys,
+    table(keys, ["id", "status", "role", "expiresAt", "lastUsedAt", "createdByName", "name"], "No keys."),
+  );
 }
 
 async function createKey(given: string | undefined, options: KeyOptions, command: Command): Promise<void> {

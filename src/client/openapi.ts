@@ -40,6 +40,8 @@ export interface Schemas {
     ownerId: string;
     ownerName: string | null;
     createdBy: string;
+    /** Null if the creator is gone, or is outside the caller's organization. */
+    createdByName: string | null;
     organizationId: string | null;
     organizationName: string | null;
     meta: Record<string, unknown> | null;
@@ -70,6 +72,8 @@ export interface Schemas {
     ownerId: string;
     ownerName: string | null;
     createdBy: string;
+    /** Null if the creator is gone, or is outside the caller's organization. */
+    createdByName: string | null;
     organizationId: string | null;
     organizationName: string | null;
     meta: Record<string, unknown> | null;
@@ -451,6 +455,7 @@ export interface Operations {
           period: "day" | "month" | "total";
         } | null;
         expiresAt?: string | null;
+        /** SHA-256, in hex, base64 or base64url. */
         hash: string;
         scheme: "sha256" | "salted-sha256";
         prefix?: string | null;
@@ -464,6 +469,8 @@ export interface Operations {
     reply: {
       imported: number;
       skipped: number;
+      /** In a dry run: the D1 rows that this import would write. */
+      rowsToWrite?: number;
     };
   };
   "GET /admin/api-keys/{id}/usage": {

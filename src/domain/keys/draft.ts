@@ -129,6 +129,6 @@ export function keyDrafter(principal: Principal, references: References): (input
     };
     // Before the names are looked up, so that a refusal does not show which owners and organizations exist.
     requireGrantable(principal, { after: permissionsOf(row) });
-    return { ...row, ...namesOf(assignment, references) };
+    return { ...row, ...namesOf(assignment, references), createdByName: principal.name };
   };
 }

@@ -1,7 +1,9 @@
 import { eq, inArray } from "drizzle-orm";
 import { z } from "zod";
+import { DIGEST_FORMS, digestAsHex } from "../../base/digest.ts";
 import { invalidFields, RefusalError } from "../../base/errors.ts";
 import { roleField, startTimeField, textField, timeField } from "../../base/fields.ts";
+import { importRowCount } from "../../base/import-cost.ts";
 import { INPUT_LIMITS } from "../../base/input-limits.ts";
 import { inertHash } from "../../base/key-format.ts";
 import type { Caller, Principal } from "../../base/principal.ts";
@@ -10,7 +12,7 @@ import { CHANGED_MEANWHILE, noRow, retryingOnChange } from "../../storage/db/che
 import { commit } from "../../storage/db/commit.ts";
 import { apiKeys, keySecrets, state } from "../../storage/db/schema.ts";
 import { query, type Runtime } from "../../storage/runtime.ts";
-import { catalogueChange } from "../identity/catalogue.ts";
+import { catalogueChange, readCatalogue } from "../identity/catalogue.ts";
 import { assignmentFor, keyDrafter, readReferences } from "./draft.ts";
 import { keyFields, withName } from "./input.ts";
 import type { KeyRow } from "./record.ts";
@@ -19,9 +21,13 @@ const importedKey = keyFields
   .extend({
     hash: z
       .string()
-      .trim()
-      .toLowerCase()
-      .regex(/^[0-9a-f]{64}$/, "must be 64 hexadecimal digits"),
+      .transform((text, context) => {
+        const hex = digestAsHex(text.trim());
+        // Never quoted: it may be a key in clear.
+        if (!hex) context.addIssue({ code: "custom", message: `must be ${DIGEST_FORMS}` });
+        return hex ?? z.NEVER;
+      })
+      .meta({ description: "SHA-256, in hex, base64 or base64url." }),
     scheme: z.enum(["sha256", "salted-sha256"]),
     prefix: textField(0, 32).nullish(),
     // Unlike a new key's, these may be in the past.
@@ -51,7 +57,11 @@ export const keyImport = z.strictObject({
 });
 export type KeyImport = z.output<typeof keyImport>;
 
-export const importResult = z.object({ imported: z.int(), skipped: z.int() });
+export const importResult = z.object({
+  imported: z.int(),
+  skipped: z.int(),
+  rowsToWrite: z.int().optional().meta({ description: "In a dry run: the D1 rows that this import would write." }),
+});
 export type ImportResult = z.output<typeof importResult>;
 
 const HASH_LENGTH = 64;
@@ -116,6 +126,13 @@ async function readStored(runtime: Runtime, { organizationId: tenant }: Principa
   return { known, hidden };
 }
 
+async function rowsToWrite(runtime: Runtime, rows: KeyRow[]): Promise<number> {
+  // Keys with default scopes share one array.
+  const names = new Set([...new Set(rows.map(({ scopes }) => scopes))].flat());
+  for (const known of await readCatalogue(runtime)) names.delete(known);
+  return importRowCount(rows.length, names.size);
+}
+
 /** All or nothing. A hash that the caller's keys have or ever had is skipped, so running an import again is safe. */
 export function importKeys(
   runtime: Runtime,
@@ -141,9 +158,10 @@ export function importKeys(
       return [{ row, secret: { hash, keyId: row.id, scheme: key.scheme } }];
     });
     const result = { imported: fresh.length, skipped: keys.length - fresh.length };
-    if (dryRun || fresh.length === 0) return result;
-
     const rows = fresh.map(({ row }) => row);
+    if (dryRun) return { ...result, rowsToWrite: await rowsToWrite(runtime, rows) };
+    if (rows.length === 0) return result;
+
     const secrets = fresh.map(({ secret }) => secret);
     const catalogue = await catalogueChange(
       runtime,

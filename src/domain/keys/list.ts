@@ -2,7 +2,7 @@ import { and, eq, getTableColumns, gt, isNotNull, isNull, lte, or, type SQL, sql
 import { z } from "zod";
 import { fail } from "../../base/errors.ts";
 import { idField, roleField, textField } from "../../base/fields.ts";
-import type { Caller, Principal } from "../../base/principal.ts";
+import { BOOTSTRAP_KEY_ID, type Caller, type Principal } from "../../base/principal.ts";
 import type { Database } from "../../storage/db/client.ts";
 import { listPage, type Page, pageQuery } from "../../storage/db/paging.ts";
 import { apiKeys } from "../../storage/db/schema.ts";
@@ -35,7 +35,18 @@ export function managedBy({ organizationId }: Principal): SQL | undefined {
   return organizationId === null ? undefined : eq(apiKeys.organizationId, organizationId);
 }
 
-function selectKeys(db: Database) {
+/** `created_by` is an `actorId`. A caller in an organization learns the names of no keys or profiles outside it. */
+function creatorName({ organizationId: tenant }: Principal): SQL<string | null> {
+  const profile = sql`select name from profiles where profiles.id = substr(api_keys.created_by, 9)`;
+  const key = sql`select name from api_keys as creator where creator.id = api_keys.created_by`;
+  return sql`case
+    when api_keys.created_by = ${BOOTSTRAP_KEY_ID} then 'Bootstrap key'
+    when api_keys.created_by = 'localhost' then 'Localhost bypass'
+    when substr(api_keys.created_by, 1, 8) = 'profile:' then (${tenant === null ? profile : sql`null`})
+    else (${key} ${tenant === null ? sql`` : sql`and creator.organization_id = ${tenant}`}) end`;
+}
+
+function selectKeys(db: Database, principal: Principal) {
   const owner = sql`select name from profiles where profiles.id = api_keys.owner_id`;
   const organization = sql`select name from organizations where organizations.id = api_keys.organization_id`;
   return db
@@ -43,6 +54,7 @@ function selectKeys(db: Database) {
       ...getTableColumns(apiKeys),
       ownerName: sql<string | null>`coalesce((${owner}), former_owner_name)`.as("owner_name"),
       organizationName: sql<string | null>`(${organization})`.as("organization_name"),
+      createdByName: creatorName(principal).as("created_by_name"),
     })
     .from(apiKeys)
     .$dynamic();
@@ -69,7 +81,7 @@ export function listKeys(runtime: Runtime, { principal }: Caller, filter: KeyQue
   const { search, status, role, ownerId, organizationId, sort } = filter;
   return listPage(runtime, filter, {
     table: apiKeys,
-    select: () => selectKeys(runtime.db),
+    select: () => selectKeys(runtime.db, principal),
     where: and(
       managedBy(principal),
       search ? matchesSearch(search) : undefined,
@@ -86,7 +98,10 @@ export function listKeys(runtime: Runtime, { principal }: Caller, filter: KeyQue
 }
 
 export async function requireKeyRow(runtime: Runtime, { principal }: Caller, id: string): Promise<NamedKeyRow> {
-  const [row] = await query(runtime, selectKeys(runtime.db).where(and(eq(apiKeys.id, id), managedBy(principal))));
+  const [row] = await query(
+    runtime,
+    selectKeys(runtime.db, principal).where(and(eq(apiKeys.id, id), managedBy(principal))),
+  );
   return row ?? fail("not_found", "No key has this id.");
 }
 

@@ -7,7 +7,7 @@ import type { Permissions } from "../identity/authority.ts";
 
 export type KeyRow = Omit<typeof apiKeys.$inferSelect, "seq" | "expiryOrder" | "useOrder">;
 
-export type NamedKeyRow = KeyRow & { ownerName: string | null; organizationName: string | null };
+export type NamedKeyRow = KeyRow & Record<"ownerName" | "organizationName" | "createdByName", string | null>;
 
 export const KEY_STATUSES = ["active", "disabled", "expired", "revoked"] as const;
 export type KeyStatus = (typeof KEY_STATUSES)[number];
@@ -23,6 +23,10 @@ export const keyRecord = z
     ownerId: z.string(),
     ownerName: z.string().nullable(),
     createdBy: z.string(),
+    createdByName: z
+      .string()
+      .nullable()
+      .meta({ description: "Null if the creator is gone, or is outside the caller's organization." }),
     organizationId: z.string().nullable(),
     organizationName: z.string().nullable(),
     meta: z.record(z.string(), z.unknown()).nullable(),
@@ -71,6 +75,7 @@ export function toKeyRecord(row: NamedKeyRow): KeyRecord {
     ownerId: row.ownerId,
     ownerName: row.ownerName,
     createdBy: row.createdBy,
+    createdByName: row.createdByName,
     organizationId: row.organizationId,
     organizationName: row.organizationName,
     meta: row.meta,

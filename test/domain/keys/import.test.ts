@@ -74,12 +74,44 @@ it("writes nothing on a dry run or when one record is bad, and names that record
   expect((await admin.post(IMPORT, { keys: [plain("a"), plain("a")], dryRun: true })).body).toEqual({
     imported: 1,
     skipped: 1,
+    rowsToWrite: expect.any(Number),
   });
   for (const bad of [{ hash: "abc" }, { scheme: "md5" }, { ownerId: "nobody" }, { expires: "soon" }]) {
     const { body } = await admin.post(IMPORT, { keys: [plain("a"), plain("b", bad)] });
     expect(body.errors.map(({ field }) => field)).toEqual([`keys.1.${Object.keys(bad)[0]}`]);
   }
   expect(await queryD1("select id from api_keys")).toEqual([]);
+});
+
+it.each([
+  ["one key", 1, () => ({})],
+  ["1,000 keys", 1000, () => ({})],
+  ["keys with new scopes", 40, (index) => ({ scopes: ["Keys.Verify", `scope.${index % 7}`], expiresAt: "2099-01-01" })],
+])("says in a dry run how many rows D1 will count as written: %s", async (_name, count, fields) => {
+  const { succeed, storage } = startKeyward();
+  const keys = await times(count, (index) => plain(`key-${index}`, fields(index)));
+  const { rowsToWrite } = await succeed("post", IMPORT, { keys, dryRun: true });
+  // Only the import's own batch: usage counts are saved beside it.
+  let written = 0;
+  storage.intercept = async ({ statements = [] }, proceed) => {
+    const results = await proceed();
+    if (statements.some(({ sql }) => sql.startsWith('insert into "api_keys"'))) {
+      for (const { meta } of results) written += meta.rows_written;
+    }
+    return results;
+  };
+  await succeed("post", IMPORT, { keys });
+  expect(rowsToWrite).toBe(written);
+  expect((await succeed("post", IMPORT, { keys, dryRun: true })).rowsToWrite).toBe(0);
+});
+
+it("takes a digest in base64 or base64url as the same one in hex", async () => {
+  const { succeed, whoami } = startKeyward();
+  const bytes = Uint8Array.fromHex(sha256("a"));
+  const hashes = [bytes.toBase64(), bytes.toBase64({ alphabet: "base64url", omitPadding: true }), sha256("a")];
+  const keys = hashes.map((hash) => ({ hash, scheme: "sha256" }));
+  expect(await succeed("post", IMPORT, { keys })).toEqual({ imported: 1, skipped: 2 });
+  expect(await whoami("a")).toBe("200");
 });
 
 it("imports a hash once when two calls race", async () => {
@@ -156,8 +188,10 @@ describe("one tenant's import of another's key", () => {
     };
     const unknown = await story("nobody's key", plain);
     expect(unknown.slice(1)).toEqual([
-      ...Array(2).fill('{"imported":1,"skipped":0}'),
-      ...Array(2).fill('{"imported":0,"skipped":1}'),
+      '{"imported":1,"skipped":0,"rowsToWrite":19}',
+      '{"imported":1,"skipped":0}',
+      '{"imported":0,"skipped":1,"rowsToWrite":0}',
+      '{"imported":0,"skipped":1}',
       "revoked",
     ]);
     for (const text of texts) expect(await story(text, plain)).toEqual(unknown);

@@ -32,6 +32,7 @@ describe("issuing", () => {
       ownerId: "owner",
       ownerName: "Owner",
       createdBy: "bootstrap",
+      createdByName: "Bootstrap key",
       organizationId: null,
       organizationName: null,
       meta: null,

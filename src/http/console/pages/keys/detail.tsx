@@ -37,6 +37,7 @@ function KeyFacts({ record, quota }: { record: KeyRecord; quota: UsageRecord["qu
         Role: record.role,
         Organization: record.organizationName,
         Owner: record.ownerName,
+        "Created by": record.createdByName ?? <code>{record.createdBy}</code>,
         Created: <Time at={record.createdAt} />,
         Expires: <Time at={record.expiresAt} />,
         "Last used": <Time at={record.lastUsedAt} />,

@@ -47,7 +47,16 @@ const COLUMNS: Column<KeyRecord>[] = [
   { label: "Role", cell: ({ role }) => role },
   { label: "Scopes", kind: "number", cell: ({ scopes }) => scopes.length },
   { label: "Organization", kind: "text", cell: ({ organizationName }) => organizationName ?? <Muted>None</Muted> },
-  { label: "Owner", kind: "text", cell: ({ ownerName }) => ownerName },
+  {
+    label: "Owner",
+    kind: "text",
+    cell: ({ ownerName, createdByName }) => (
+      <>
+        {ownerName}
+        {createdByName && <small>Created by {createdByName}</small>}
+      </>
+    ),
+  },
   { label: "Created", sort: "-createdAt", cell: ({ createdAt }) => <Time at={createdAt} as="date" /> },
   { label: "Expires", sort: "expiresAt", cell: ({ expiresAt }) => <Time at={expiresAt} as="date" /> },
   { label: "Last used", sort: "-lastUsedAt", cell: ({ lastUsedAt }) => <Time at={lastUsedAt} /> },
