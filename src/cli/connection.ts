@@ -18,10 +18,12 @@ export function addConnectionOptions(program: Command): void {
 export function clientFor(command: Command): KeywardClient {
   const { url, api_key, apiKey, keyHeader, allowHttp } = command.optsWithGlobals();
   if (!url) throw new InputError("Say where Keyward answers, with --url or KEYWARD_URL.");
-  if (!api_key && !apiKey) throw new InputError("Give a key, with --api-key or KEYWARD_API_KEY.");
+  // The last is the name that Pangeo Forge's scripts already set.
+  const key = api_key || apiKey || process.env.PANGEO_FORGE_API_KEY;
+  if (!key) throw new InputError("Give a key, with --api-key or KEYWARD_API_KEY.");
   return createClient({
     url: url.trim(),
-    apiKey: api_key || apiKey,
+    apiKey: key,
     keyHeader: keyHeader || undefined,
     allowHttp,
     maxWaitSeconds: MAX_WAIT_SECONDS,

@@ -85,6 +85,16 @@ describe("for people and for scripts", () => {
     for (const flag of ["--api-key", "--api_key"]) expect((await json("whoami", flag, key)).keyId).toBe(id);
   });
 
+  it("falls back on PANGEO_FORGE_API_KEY, but our own name wins", async () => {
+    const { options, createKey } = await session();
+    const { id, key } = await createKey();
+    const keyIdWith = async (KEYWARD_API_KEY) => {
+      const env = { ...options.env, KEYWARD_API_KEY, PANGEO_FORGE_API_KEY: key };
+      return JSON.parse(await succeed(keyward(["whoami", "--json"], { env }))).keyId;
+    };
+    expect([await keyIdWith(undefined), await keyIdWith(MASTER_KEY)]).toEqual([id, "bootstrap"]);
+  });
+
   it("tells refusals, bad input and silence apart by exit code, and repeats no key", async () => {
     const { cli, createKey } = await session();
     const { key } = await createKey();
@@ -142,7 +152,9 @@ describe("for people and for scripts", () => {
     const { cli, createKey } = await session();
     const name = "Red\x1b[31m\x9b2J\u202e\nrow";
     await createKey({ name });
-    expect(await succeed(cli("keys", "list"))).toMatch(/^ID .* NAME\n[ -~]* Red \[31m 2J {2}row\n$/);
+    expect(await succeed(cli("keys", "list"))).toMatch(
+      /^ID .* CREATED BY NAME +NAME\n[ -~]* Bootstrap key +Red \[31m 2J {2}row\n$/,
+    );
     const printed = await succeed(cli("keys", "list", "--json"));
     expect(printed).toMatch(/^[ -~\n]*$/);
     expect(JSON.parse(printed)[0].name).toBe(name);
