@@ -8,6 +8,7 @@ export interface ErrorDetails {
   /** Seconds. */
   retryAfter?: number;
   errors?: { field: string; message: string }[];
+  cloudflareError?: number;
   cause?: unknown;
 }
 
@@ -20,12 +21,19 @@ export class KeywardError extends Error {
   readonly retryAfter: number | undefined;
   /** For `invalid_request`, each field at fault. */
   readonly errors: NonNullable<ErrorDetails["errors"]>;
+  /** For `unexpected_reply`, the number on an error page of Cloudflare's: 1102 if it cut the Worker off. */
+  readonly cloudflareError: number | undefined;
 
-  constructor(code: ErrorCode, message: string, { status, retryAfter, errors = [], cause }: ErrorDetails = {}) {
+  constructor(
+    code: ErrorCode,
+    message: string,
+    { status, retryAfter, errors = [], cloudflareError, cause }: ErrorDetails = {},
+  ) {
     super(message, cause === undefined ? undefined : { cause });
     this.code = code;
     this.status = status;
     this.retryAfter = retryAfter;
     this.errors = errors;
+    this.cloudflareError = cloudflareError;
   }
 }

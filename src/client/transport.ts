@@ -28,6 +28,8 @@ export interface Transport {
 
 const IDEMPOTENT_METHODS = ["GET", "PUT", "DELETE"];
 const MOST_ATTEMPTS = 6;
+/** As Cloudflare writes it in plain text, in HTML and in JSON. */
+const CLOUDFLARE_ERROR = /error[ _-]code\W{1,4}(1\d{3})\b/i;
 
 /** One segment of a path. An empty one, or dots, would turn a call on one record into a call on its collection. */
 function segment(value: unknown): string {
@@ -67,6 +69,11 @@ function bodyOf({ ok, status, headers }: Response, text: string): unknown {
   if (String(body?.type).startsWith("urn:keyward:problem:")) {
     const errors = body?.errors as ErrorDetails["errors"];
     throw new KeywardError(body?.code as ProblemCode, String(body?.detail), { ...details, errors });
+  }
+  const cloudflareError = ok ? undefined : Number(CLOUDFLARE_ERROR.exec(text)?.[1]);
+  if (cloudflareError) {
+    const message = `Cloudflare answered in Keyward's place, with its error ${cloudflareError} (HTTP ${status}).`;
+    throw new KeywardError("unexpected_reply", message, { ...details, cloudflareError });
   }
   const what = status >= 300 && status < 400 ? "a redirect, which is never followed with a key" : "not Keyward's";
   throw new KeywardError("unexpected_reply", `The reply (HTTP ${status}) is ${what}. Check the URL.`, details);
