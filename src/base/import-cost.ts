@@ -12,4 +12,10 @@ export function importRowCount(keys: number, newScopes = 0): number {
 }
 
 /** Past this many written rows in a day, D1 on the free plan refuses every write. */
-export const FREE_PLAN_DAILY_ROWS = 100_000;
+const FREE_PLAN_DAILY_ROWS = 100_000;
+
+export function describeRowCount(rows: number): string {
+  const [count, allowed] = [rows, FREE_PLAN_DAILY_ROWS].map((number) => number.toLocaleString("en-US"));
+  const risk = rows > FREE_PLAN_DAILY_ROWS / 2 ? ` Cloudflare's free plan allows ${allowed} a day.` : "";
+  return `The import writes about ${count} rows to D1.${risk}`;
+}

@@ -1,5 +1,7 @@
 import { INPUT_LIMITS } from "../base/input-limits.ts";
+import { KeywardError } from "../client/index.ts";
 import type { ImportRecord } from "../import-files/index.ts";
+import { note } from "./output.ts";
 
 export interface Line {
   row: number;
@@ -9,20 +11,48 @@ export interface Line {
 /** Leaves room for the body's other fields. */
 const RECORD_BYTES = INPUT_LIMITS.importBodyBytes - 1024;
 
-/** In order, each within the route's limits on records and on bytes. */
-export function inBatches(lines: Line[]): Line[][] {
-  const batches: Line[][] = [];
-  let room = 0;
-  for (const line of lines) {
-    const size = Buffer.byteLength(JSON.stringify(line.record)) + 1;
-    if (size > room || batches.at(-1)?.length === INPUT_LIMITS.importRecords) {
-      batches.push([]);
-      room = RECORD_BYTES;
-    }
-    batches.at(-1)?.push(line);
-    room -= size;
+/** Cloudflare's error for a Worker that ran out of CPU time, of which the free plan gives a call 10 ms. */
+const CUT_OFF = 1102;
+/** Steep, since a call that is cut off may still count against the rate limit. */
+const SHRINK_FACTOR = 4;
+
+/** Sends lines in order, within the route's limits on records and bytes, and in smaller batches after a cut-off. */
+export class Batches {
+  #size: number;
+
+  constructor(size: number = INPUT_LIMITS.importRecords) {
+    this.#size = size;
   }
-  return batches;
+
+  #batchAt(lines: Line[], start: number): Line[] {
+    const batch = lines.slice(start, start + this.#size);
+    let room = RECORD_BYTES;
+    const end = batch.findIndex(({ record }) => {
+      room -= Buffer.byteLength(JSON.stringify(record)) + 1;
+      return room < 0;
+    });
+    return end < 0 ? batch : batch.slice(0, Math.max(end, 1));
+  }
+
+  /** `send` must be safe to repeat: a call can be cut off after it has saved its batch. */
+  async each(lines: Line[], send: (batch: Line[]) => Promise<unknown>): Promise<void> {
+    for (let start = 0; start < lines.length; ) {
+      const batch = this.#batchAt(lines, start);
+      try {
+        await send(batch);
+        start += batch.length;
+      } catch (error) {
+        if (
+          !(error instanceof KeywardError) ||
+          error.cloudflareError !== CUT_OFF ||
+          Math.min(this.#size, batch.length) === 1
+        )
+          throw error;
+        this.#size = Math.ceil(Math.min(this.#size, batch.length) / SHRINK_FACTOR);
+        note(`Cloudflare cut the call off (error ${CUT_OFF}). Going on with ${this.#size} keys a call.`);
+      }
+    }
+  }
 }
 
 /** The first line of each kind. */

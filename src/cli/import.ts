@@ -1,4 +1,7 @@
-import { type Command, Option } from "commander";
+import { createHash } from "node:crypto";
+import { type Command, InvalidArgumentError, Option } from "commander";
+import { describeRowCount, importRowCount } from "../base/import-cost.ts";
+import { INPUT_LIMITS } from "../base/input-limits.ts";
 import { type ImportOptions, type ImportResult, type KeywardClient, KeywardError, type Role } from "../client/index.ts";
 import {
   type ImportRecord,
@@ -7,12 +10,14 @@ import {
   type KeyFileOptions,
   readKeyFile,
 } from "../import-files/index.ts";
-import { firstOfEach, inBatches, type Line } from "./batches.ts";
+import { Batches, firstOfEach, type Line } from "./batches.ts";
 import { clientFor } from "./connection.ts";
 import { asRole, confirm, readBytes } from "./input.ts";
 import { note, show, table } from "./output.ts";
 
 type Send = (batch: Line[], dryRun: boolean | undefined) => Promise<ImportResult>;
+
+type Options = ImportOptions & KeyFileOptions & { sheet?: string; batchSize?: number };
 
 const PREVIEW_ROWS = 10;
 
@@ -63,34 +68,55 @@ function sender({ keys }: KeywardClient, file: KeyFile, defaultRole: Role | unde
  * Only Keyward knows which owners exist and what the caller may grant. A dry run of one record of each kind
  * finds a refusal before the first batch is written, and spends far less of the rate limit than one of them all.
  */
-async function checkAhead(lines: Line[], send: Send, defaultRole: Role | undefined): Promise<void> {
-  const kinds = firstOfEach(lines, ({ role = defaultRole, scopes, ownerId, organizationId, ...rest }) => {
+function kindsOf(lines: Line[], defaultRole: Role | undefined): Line[] {
+  return firstOfEach(lines, ({ role = defaultRole, scopes, ownerId, organizationId, ...rest }) => {
     const bounds = role === "Administrator" && [rest.expiresAt, rest.allowedIps, rest.rateLimit, rest.quota];
     return [role, scopes, ownerId, organizationId, bounds];
   });
-  for (const batch of inBatches(kinds)) await send(batch, true);
 }
 
-async function sendAll(batches: Line[][], send: Send, dryRun: boolean | undefined): Promise<number> {
-  const total = batches.flat().length;
-  let imported = 0;
+async function sendAll(lines: Line[], send: Send, { dryRun, defaultRole, batchSize }: Options) {
+  const batches = new Batches(batchSize);
+  const totals = { imported: 0, rowsToWrite: 0 };
   let done = 0;
-  for (const batch of batches) {
-    try {
-      imported += (await send(batch, dryRun)).imported;
-    } catch (error) {
-      if (done > 0 && !dryRun) note(`Stopped after ${done} of ${total}. Run the command again to go on.`);
-      throw error;
+  let checked = dryRun;
+  try {
+    await batches.each(lines, async (batch) => {
+      if (!checked && batch.length < lines.length) {
+        await batches.each(kindsOf(lines, defaultRole), (kinds) => send(kinds, true));
+        checked = true;
+      }
+      // A release before rowsToWrite does not count them.
+      const { imported, rowsToWrite = importRowCount(imported) } = await send(batch, dryRun);
+      totals.imported += imported;
+      totals.rowsToWrite += rowsToWrite;
+      done += batch.length;
+      note(`${dryRun ? "Checked" : "Sent"} ${done} of ${lines.length}.`);
+    });
+  } catch (error) {
+    const mustWait = error instanceof KeywardError && error.code === "quota_exceeded";
+    if (!dryRun && (done > 0 || mustWait)) {
+      note(
+        `Stopped after ${done} of ${lines.length}. Run the command again${mustWait ? " later" : ""} to go on from there.`,
+      );
     }
-    done += batch.length;
-    note(`${dryRun ? "Checked" : "Sent"} ${done} of ${total}.`);
+    throw error;
   }
-  return imported;
+  return totals;
 }
 
-async function importFile(path: string, options: ImportOptions & KeyFileOptions, command: Command): Promise<void> {
+async function readExport(path: string, options: Options): Promise<KeyFile> {
+  const bytes = await readBytes(path);
+  if (Buffer.from("PK\x03\x04").equals(bytes.subarray(0, 4))) {
+    const { readWorkbook } = await import("./workbook.ts");
+    return readWorkbook(bytes, options);
+  }
+  return readKeyFile(bytes, { ...options, hashKey: (key) => createHash("sha256").update(key).digest("hex") });
+}
+
+async function importFile(path: string, options: Options, command: Command): Promise<void> {
   const { dryRun, defaultRole } = options;
-  const file = readKeyFile(await readBytes(path), options);
+  const file = await readExport(path, options);
   const { layout, warnings } = file;
   const send = sender(clientFor(command), file, defaultRole);
   const lines = file.records.map((record, index) => ({ record, row: file.rows[index] ?? 0 }));
@@ -99,31 +125,43 @@ async function importFile(path: string, options: ImportOptions & KeyFileOptions,
   const [roles, statuses] = [tally(preview.map(({ role }) => role)), tally(preview.map(({ status }) => status))];
   note(`Read ${lines.length} in the ${layout} layout: ${roles}; ${statuses}.`);
   for (const warning of warnings) note(`warning: ${warning}`);
+  const distinct = firstOfEach(lines, ({ hash }) => hash);
+  if (!dryRun) note(`${describeRowCount(importRowCount(distinct.length))} Keys already present take none.`);
   // An import adds and never removes, so a script is not stopped to ask.
   if (!dryRun && process.stdin.isTTY) await confirm(command, "These keys will be imported.");
 
-  const distinct = firstOfEach(lines, ({ hash }) => hash);
-  const batches = inBatches(distinct);
-  if (!dryRun && batches.length > 1) await checkAhead(distinct, send, defaultRole);
-  const imported = await sendAll(batches, send, dryRun);
+  const { imported, rowsToWrite } = await sendAll(distinct, send, options);
   const skipped = lines.length - imported;
   const result = { imported, skipped, dryRun: Boolean(dryRun), layout, warnings };
   if (!dryRun) return show(command, result, `Imported ${imported}, skipped ${skipped} already present.`);
 
   const head = table(preview.slice(0, PREVIEW_ROWS), ["row", "status", "role", "expiresAt", "scopes", "name"], "");
   const rest = lines.length > PREVIEW_ROWS ? `\nand ${lines.length - PREVIEW_ROWS} more` : "";
-  const verdict = `Would import ${imported} and skip ${skipped} already present. Nothing was written.`;
-  show(command, { ...result, keys: preview }, `${head}${rest}\n\n${verdict}`);
+  const verdict = `Would import ${imported} and skip ${skipped} already present. ${describeRowCount(rowsToWrite)} Nothing was written.`;
+  show(command, { ...result, rowsToWrite, keys: preview }, `${head}${rest}\n\n${verdict}`);
+}
+
+function asBatchSize(text: string): number {
+  const size = Number(text);
+  if (Number.isInteger(size) && size >= 1 && size <= INPUT_LIMITS.importRecords) return size;
+  throw new InvalidArgumentError(`It must be a whole number from 1 to ${INPUT_LIMITS.importRecords}.`);
 }
 
 export function addImportCommand(keys: Command): void {
   keys
     .command("import")
     .description("import another system's keys by their hashes; safe to run again")
-    .argument("<file>", "a CSV or JSON export, or - for standard input")
+    .argument("<file>", "a CSV, JSON or .xlsx export, or - for standard input")
     .option("--dry-run", "show what would be imported, and write nothing")
-    .option("--default-role <role>", "for records with no role (default: Consumer)", asRole)
+    .option(
+      "--default-role <role>",
+      "for records with no role (default: Consumer; Administrator if the export predates roles)",
+      asRole,
+    )
     .option("--encoding <name>", "such as windows-1250 (default: the file's mark, else UTF-8, else windows-1252)")
     .addOption(new Option("--date-order <order>", "how to read 01/02/2024").choices(["dmy", "mdy"]))
+    .option("--literal-quotes", "quotation marks are ordinary characters, as mysql --batch writes them")
+    .option("--sheet <name>", "the sheet to read, in a workbook where several hold keys")
+    .option("--batch-size <count>", "keys in one call (default: 1000, and fewer once a call is cut off)", asBatchSize)
     .action(importFile);
 }

@@ -2,8 +2,8 @@ import { quoted } from "../base/fields.ts";
 import { refuseFile } from "./problems.ts";
 
 const NOT_TEXT: [signature: string, kind: string][] = [
-  ["PK\x03\x04", "a workbook or a zip archive"],
-  ["\xd0\xcf\x11\xe0", "an Excel workbook"],
+  ["PK\x03\x04", "a workbook or a zip archive (only `keyward keys import` reads .xlsx)"],
+  ["\xd0\xcf\x11\xe0", "an old or password-protected Excel workbook"],
   ["SQLite format", "an SQLite database"],
   ["\x1f\x8b", "a gzip archive"],
   ["\xff\xfe\0\0", "UTF-32 text"],

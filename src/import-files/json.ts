@@ -1,15 +1,13 @@
-import { isHashColumn, NO_LAYOUT } from "./layouts.ts";
+import { parseJsonText } from "./json-syntax.ts";
+import { NO_LAYOUT, namesHashColumn } from "./layouts.ts";
 import { refuseFile } from "./problems.ts";
-import { type RowLimit, requireFewColumns, requireFewRows, type Table } from "./table.ts";
+import { type HashKey, isKongFile, readKongFile } from "./systems/kong.ts";
+import { isObject, type RowLimit, requireFewColumns, requireFewRows, type Table } from "./table.ts";
 
 const DEEPEST_WRAPPING = 4;
 
-function isObject(value: unknown): value is Record<string, unknown> {
-  return typeof value === "object" && value !== null && !Array.isArray(value);
-}
-
 function isKeyRecord(value: unknown): boolean {
-  return isObject(value) && Object.keys(value).some(isHashColumn);
+  return isObject(value) && namesHashColumn(Object.keys(value));
 }
 
 /** Finds the records inside wrappers such as `{keys: […]}` and wrangler's `[{results: […]}]`. */
@@ -18,18 +16,6 @@ function recordsIn(value: unknown, depth: number): unknown[] {
   if (isKeyRecord(value)) return [value];
   if (typeof value !== "object" || value === null || depth === 0) return [];
   return Object.values(value).flatMap((child) => recordsIn(child, depth - 1));
-}
-
-/** The parser's own message can quote the text, and so a secret. Only its position is kept. */
-export function parseJsonText(text: string, firstLine = 1): unknown {
-  try {
-    return JSON.parse(text);
-  } catch (error) {
-    const position = /position (\d+)/.exec(String(error))?.[1];
-    const linesBefore = text.slice(0, Number(position ?? 0)).split("\n").length - 1;
-    const place = position || firstLine > 1 ? `: see line ${firstLine + linesBefore}` : "";
-    return refuseFile(`This is not valid JSON${place}.`);
-  }
 }
 
 function parseDocumentOrLines(text: string): unknown {
@@ -45,8 +31,10 @@ export function looksLikeJson(text: string): boolean {
   return /^\s*(\{|\[\s*[[{\]"])/.test(text);
 }
 
-export function readJson(text: string, rowLimit?: RowLimit): Table {
-  const found = recordsIn(parseDocumentOrLines(text), DEEPEST_WRAPPING);
+export function readJson(text: string, { rowLimit, hashKey }: { rowLimit?: RowLimit; hashKey?: HashKey }): Table {
+  const document = parseDocumentOrLines(text);
+  if (isKongFile(document)) return readKongFile(document, hashKey);
+  const found = recordsIn(document, DEEPEST_WRAPPING);
   requireFewRows(found.length, rowLimit);
   const records = found.map((record, index) =>
     isObject(record) ? new Map(Object.entries(record)) : refuseFile("is not a JSON object", index + 1),

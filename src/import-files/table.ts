@@ -1,23 +1,32 @@
 import { INPUT_LIMITS } from "../base/input-limits.ts";
 import { foldCompatible } from "../base/text.ts";
+import type { Layout } from "./layouts.ts";
 import { refuseFile } from "./problems.ts";
 
-/** What the CSV and JSON readers both give. */
+/** What the reader of each file format gives. */
 export interface Table {
   /** As the file spells them. */
   columns: string[];
   rows: Row[];
+  /** Set where the file's structure shows it, and not its columns. */
+  layout?: Layout;
 }
 
 export interface Row {
   number: number;
   /** One for each column, unless a CSV line has too few or too many. */
   cells: unknown[];
+  /** Warnings about how this row was read. */
+  notes?: string[];
 }
 
 export interface RowLimit {
   most: number;
   advice: string;
+}
+
+export function isObject(value: unknown): value is Record<string, unknown> {
+  return typeof value === "object" && value !== null && !Array.isArray(value);
 }
 
 export function requireFewRows(count: number, limit: RowLimit | undefined): void {

@@ -1,8 +1,10 @@
 import type { z } from "zod";
 import { findRole, type Quota, type RateLimit, ROLES, type Role } from "../base/access.ts";
+import { DIGEST_FORMS, digestAsHex } from "../base/digest.ts";
 import { quoted, scopesField, textField } from "../base/fields.ts";
 import { keyFields } from "../domain/keys/input.ts";
 import { BadValue } from "./problems.ts";
+import { isObject } from "./table.ts";
 import { type DateOrder, readTime } from "./times.ts";
 
 function checked<Schema extends z.ZodType>(schema: Schema, value: unknown): z.output<Schema> {
@@ -34,12 +36,37 @@ function asList(value: unknown): unknown {
   return entries.map((entry) => entry.trim().replace(/^(["'])(.*)\1$/, "$2")).filter((entry) => entry !== "");
 }
 
-function readHash(value: unknown): string {
+/** The digest in a cell, as hex. */
+export function hashIn(text: string): string | undefined {
   // Postgres writes bytes after \x, and SQL Server after 0x. A spreadsheet marks text with an apostrophe.
-  const digits = /^'?(?:\\\\?x|0x)?([0-9a-f]{64})$/i.exec(asText(value))?.[1];
+  return digestAsHex(text.replace(/^'/, "").replace(/^(?:\\\\?x|0x)(?=.{64}$)/i, ""));
+}
+
+function readHash(value: unknown): string {
+  const hash = hashIn(asText(value));
   // Never quoted: it may be a key in clear.
-  if (!digits) throw new BadValue("must be a SHA-256 digest: 64 hexadecimal digits");
-  return digits.toLowerCase();
+  if (!hash) throw new BadValue(`must be ${DIGEST_FORMS}`);
+  return hash;
+}
+
+/** Some tools write a JSON column's text as JSON once more. */
+export function readObject(value: unknown): Record<string, unknown> | undefined {
+  const structure = asStructure(asStructure(value)) ?? undefined;
+  if (structure === undefined || isObject(structure)) return structure;
+  throw new BadValue("must be a JSON object");
+}
+
+export function readCount(value: unknown): number {
+  const text = asText(value);
+  if (!/^\d{1,15}([.,]0{1,2})?$/.test(text)) throw new BadValue(`${quoted(text)} is not a whole number`);
+  return Number.parseInt(text, 10);
+}
+
+export function readAmount(value: unknown): number {
+  const text = asText(value);
+  const amount = Number(text.replace(",", "."));
+  if (Number.isNaN(amount)) throw new BadValue(`${quoted(text)} is not a number`);
+  return amount;
 }
 
 function readScheme(value: unknown): "sha256" | "salted-sha256" {
@@ -58,14 +85,15 @@ function readRole(value: unknown): Role {
 const YES = /^(t|true|y|yes|on|-?1([.,]0+)?(e\+0+)?|wahr|vrai|verdadero|verdadeiro|vero|waar)$/i;
 const NO = /^(f|false|n|no|off|0([.,]0+)?(e\+0+)?|falsch|faux|falso|onwaar)$/i;
 
-function readFlag(value: unknown): boolean {
+export function readFlag(value: unknown): boolean {
   const text = asText(value);
   if (!YES.test(text) && !NO.test(text)) throw new BadValue(`${quoted(text)} is neither true nor false`);
   return YES.test(text);
 }
 
 function readMoment(value: unknown, order?: DateOrder): string {
-  return readTime(asText(value), order);
+  // mongoexport wraps a time.
+  return readTime(asText(isObject(value) ? (value.$date ?? value) : value), order);
 }
 
 function text(schema: z.ZodType): (value: unknown) => string {
@@ -86,14 +114,14 @@ export const READERS = {
   scopes: (value: unknown): string[] => checked(scopesField, asList(value)),
   ownerId: text(shape.ownerId),
   organizationId: text(shape.organizationId),
-  meta: (value: unknown): Record<string, unknown> | undefined => checked(shape.meta, asStructure(value)) ?? undefined,
+  meta: (value: unknown): Record<string, unknown> | undefined => checked(shape.meta, readObject(value)) ?? undefined,
   allowedIps: (value: unknown): string[] | undefined => checked(shape.allowedIps, asList(value)),
   rateLimit: (value: unknown): RateLimit | undefined => checked(shape.rateLimit, asStructure(value)) ?? undefined,
   quota: (value: unknown): Quota | undefined => checked(shape.quota, asStructure(value)) ?? undefined,
   enabled: readFlag,
   isRevoked: readFlag,
   expiresAt: (value: unknown, order?: DateOrder): string | undefined =>
-    /^(infinity|never)$/i.test(asText(value)) ? undefined : readMoment(value, order),
+    typeof value === "string" && /^(infinity|never)$/i.test(value) ? undefined : readMoment(value, order),
   revokedAt: readMoment,
   lastUsedAt: readMoment,
   createdAt: readMoment,

@@ -1,6 +1,9 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { text } from "node:stream/consumers";
 import { describe, expect, it } from "vitest";
+import { importRowCount } from "../../src/base/import-cost.ts";
+import { workbook } from "../import-files/support.ts";
 import { keyward, runDocs, succeed } from "../support/node/command.ts";
 import { deploy, scratchFolder, serveOnLoopback } from "../support/node/deployment.ts";
 import {
@@ -167,10 +170,25 @@ describe("for people and for scripts", () => {
     expect((await json(...set(utf16(JSON.stringify(policy))))).policy).toEqual(policy);
     expect(await cli(...set(windows1252(JSON.stringify(policy))))).toEqual(failure(2, /Save it as UTF-8/));
     expect(await cli(...set('{"rules":[{"path":"/","role":"Boss"}]}'))).toEqual(failure(2, /rules\.0\.role/));
+    expect(await cli(...set('{"rules":[\n{"path":"/"},\n]}'))).toEqual(failure(2, /line 2, which has a comma/));
     expect(await cli(...set('{"rules":[]}'), "--if-match", "stale")).toEqual(failure(1, /conflict/));
     expect(await cli("policy", "set", "absent.json")).toEqual(failure(2, /Cannot read absent.json: no such file/));
   });
 });
+
+/** A stand-in for what lies before the import route. It answers `[status, body, headers]` if `answer` gives them. */
+async function inFrontOf(target, answer) {
+  const bodies = [];
+  const { origin } = await serveOnLoopback(async (request, response) => {
+    const body = await text(request);
+    bodies.push(JSON.parse(body));
+    const [status, page, headers] = answer(bodies.at(-1)) || [];
+    if (status) return response.writeHead(status, headers).end(page);
+    const reply = await fetch(target + request.url, { method: "POST", headers: { "x-api-key": MASTER_KEY }, body });
+    response.writeHead(reply.status).end(await reply.text());
+  });
+  return { origin, bodies };
+}
 
 describe("keys import", () => {
   const own = (count, extra = () => ({})) =>
@@ -196,6 +214,92 @@ describe("keys import", () => {
       ...["revoked_key", "disabled_key", "expired_key"].map((code) => ({ code })),
     ]);
     expect(await whoami(sha256("old-radio-key"))).toBe("401 invalid_key");
+  });
+
+  it("reads a workbook, and gives a chosen role to an export that has none", async () => {
+    const { json, file, as } = await session();
+    const rows = [
+      ["hashed_key", "clearance"],
+      [sha256("old-key"), "Consumer"],
+    ];
+    await json("keys", "import", file("keys.xlsx", workbook({ Keys: rows })), "--default-role", "Consumer");
+    expect((await as("old-key").get("/keyward/whoami")).body.role).toBe("Consumer");
+  });
+
+  it("hashes Kong's keys before it sends or prints anything", async () => {
+    const { cli, file, edgeOrigin, whoami } = await session();
+    const { origin, bodies } = await inFrontOf(edgeOrigin, () => undefined);
+    const path = file("kong.json", '{"consumers":[{"username":"pat","keyauth_credentials":[{"key":"hush-hush"}]}]}');
+    const runs = [
+      await cli("keys", "import", path, "--url", origin, "--dry-run", "--json"),
+      await cli("keys", "import", path, "--url", origin),
+    ];
+    expect(JSON.stringify([runs, bodies])).not.toContain("hush");
+    expect(await whoami("hush-hush")).toBe("200");
+  });
+
+  it("says how many rows it will write, and when that nears the free plan's day", async () => {
+    const { cli, json, file } = await session();
+    expect((await json("keys", "import", file("few.json", own(2)), "--dry-run")).rowsToWrite).toBe(importRowCount(2));
+    expect((await cli("keys", "import", "few.json")).stderr).toContain(`about ${importRowCount(2)} rows to D1. Keys`);
+    expect(await succeed(cli("keys", "import", file("many.json", own(5002)), "--dry-run"))).toMatch(
+      /Would import 5000 .* about 55,\d{3} rows to D1. Cloudflare's free plan allows 100,000 a day/,
+    );
+  });
+
+  it.each([
+    "error code: 1102",
+    '<h1>Error <span class="cf-error-code">1102</span></h1>',
+    '{"status":503,"error_code":1102}',
+  ])("shrinks its batches when Cloudflare answers %s", async (page) => {
+    const { cli, file, edgeOrigin, keyCount } = await session();
+    const { origin, bodies } = await inFrontOf(edgeOrigin, ({ keys }) => keys.length > 40 && [503, page]);
+    const { code, stderr } = await cli("keys", "import", file("keys.json", own(200)), "--url", origin);
+    expect([code, stderr, await keyCount()]).toEqual([0, expect.stringMatching(/error 1102.* 13 keys a call/), 200]);
+    expect(bodies.filter(({ dryRun }) => !dryRun).map(({ keys }) => keys.length)).toEqual([
+      200,
+      50,
+      ...Array(15).fill(13),
+      5,
+    ]);
+  });
+
+  it("checks ahead once a cut-off splits a file, and gives up if one key is too much", async () => {
+    const { cli, file, edgeOrigin, keyCount } = await session();
+    const cutOffPast = async (most) =>
+      (await inFrontOf(edgeOrigin, ({ keys }) => keys.length > most && [503, "error code: 1102"])).origin;
+    const path = file(
+      "keys.json",
+      own(20, (at) => (at === 19 ? { ownerId: "nobody" } : {})),
+    );
+    expect(await cli("keys", "import", path, "--url", await cutOffPast(5))).toEqual(
+      failure(2, /row 20, column ownerId/),
+    );
+    expect(await cli("keys", "import", path, "--url", await cutOffPast(0))).toEqual(
+      failure(3, /error: Cloudflare .* 1102/),
+    );
+    expect(await keyCount()).toBe(0);
+  });
+
+  it.each([0, 20])("stops when the day's writes are spent after %i keys, and goes on later", async (allowed) => {
+    const { cli, json, file, edgeOrigin } = await session();
+    const refusal = JSON.stringify({
+      type: "urn:keyward:problem:quota_exceeded",
+      code: "quota_exceeded",
+      detail: "Spent.",
+    });
+    let sent = 0;
+    const { origin } = await inFrontOf(edgeOrigin, ({ keys, dryRun }) => {
+      if (!dryRun) sent += keys.length;
+      return sent > allowed && [429, refusal, { "retry-after": "300" }];
+    });
+    expect(await cli("keys", "import", file("keys.json", own(35)), "--batch-size", "10", "--url", origin)).toEqual(
+      failure(
+        1,
+        new RegExp(`Stopped after ${allowed} of 35. Run the command again later to go on from there.\\n.* 300 s`),
+      ),
+    );
+    expect(await json("keys", "import", "keys.json")).toMatchObject({ imported: 35 - allowed, skipped: allowed });
   });
 
   it("writes nothing in a dry run, or from a file with a fault", async () => {
@@ -251,13 +355,8 @@ describe("keys import", () => {
   it("goes on from where an interrupted run stopped", async () => {
     const { cli, json, file, edgeOrigin, keyCount } = await session();
     let calls = 0;
-    const { origin } = await serveOnLoopback(async (request, response) => {
-      // The check ahead and the first batch get through.
-      if (++calls > 2) return response.destroy();
-      const headers = { "x-api-key": MASTER_KEY };
-      const reply = await fetch(edgeOrigin + request.url, { method: "POST", headers, body: request, duplex: "half" });
-      response.end(await reply.text());
-    });
+    // The check ahead and the first batch get through.
+    const { origin } = await inFrontOf(edgeOrigin, () => ++calls > 2 && [502, "Bad gateway"]);
     const path = file("keys.json", own(1200));
     expect(await cli("keys", "import", path, "--url", origin)).toEqual(failure(3, /Stopped after 1000 of 1200/));
     expect(await json("keys", "import", path)).toMatchObject({ imported: 200, skipped: 1000 });

@@ -1,6 +1,6 @@
 import * as fc from "fast-check";
 import { describe, expect, it } from "vitest";
-import { KeyFileError, readKeyFile } from "../../src/import-files/index.ts";
+import { readKeyFile } from "../../src/import-files/index.ts";
 import {
   csv,
   ROLE_EXPORT,
@@ -10,21 +10,8 @@ import {
   utf16,
   windows1252,
 } from "../support/node/key-files.ts";
+import { HASH, OTHER_HASH, problem, problemsIn, read } from "./support.ts";
 
-const read = (content, options) => readKeyFile(Buffer.from(content), options);
-const [HASH, OTHER_HASH] = [sha256("one"), sha256("two")];
-
-function problemsIn(content, options) {
-  try {
-    read(content, options);
-  } catch (error) {
-    if (error instanceof KeyFileError) return error.problems;
-    throw error;
-  }
-  return [];
-}
-
-const problem = (row, column, message) => ({ row, column, message: expect.stringMatching(message) });
 const withColumn = (column, ...cells) =>
   csv([["KeyHash", column], ...cells.map((cell, at) => [sha256(`${at}`), cell])]);
 const expiries = (cells, options) =>
@@ -240,10 +227,8 @@ describe("faults", () => {
     const problems = problemsIn(`Title\n${csv(rows)}`);
     expect(problems).toEqual([
       problem(3, "KeyHash", /64 hexadecimal/),
-      problem(5, "Name", /2 characters/),
       problem(5, "Scopes", /"orders.\*" is not a scope/),
       problem(5, "IsActive", /"maybe"/),
-      problem(6, "Name", /256/),
       problem(6, "IsActive", /empty/),
     ]);
     expect(JSON.stringify(problems)).not.toContain("hunter2");

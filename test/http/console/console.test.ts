@@ -1,8 +1,10 @@
 // The console over plain HTTP. What needs a browser is in test/browser.
+
 import { SignJWT } from "jose";
 import { describe, expect, test, vi } from "vitest";
 import { app } from "../../../src/app.ts";
 import { BUILT_IN_SCOPES } from "../../../src/base/access.ts";
+import { importRowCount } from "../../../src/base/import-cost.ts";
 import { DAY, HOUR } from "../../../src/base/time.ts";
 import { times } from "../../support/client.ts";
 import { MASTER_KEY } from "../../support/secrets.ts";
@@ -381,6 +383,34 @@ describe("import", () => {
         (_, index) => `Key ${index},${index.toString(16).padStart(4, "0").repeat(16)},${role(index)}`,
       ),
     ].join("\n");
+
+  test("a preview says how many rows the import writes", async () => {
+    const { text } = await (await signedIn(start())).post("/keys/import", upload(exportOf(3)));
+    expect(text).toContain(`writes about ${importRowCount(3)} rows`);
+  });
+
+  test("an export with no roles makes Administrators, unless a default role is chosen", async () => {
+    const tab = await signedIn(start());
+    for (const [digit, defaultRole] of [
+      ["a", ""],
+      ["b", "Consumer"],
+    ]) {
+      const fields = upload(`hashed_key\n${digit.repeat(64)}`);
+      fields.set("defaultRole", defaultRole);
+      await tab.post("/keys/import/confirm", fields);
+    }
+    expect(await queryD1("select role from api_keys order by seq")).toEqual([
+      { role: "Administrator" },
+      { role: "Consumer" },
+    ]);
+  });
+
+  test("a file of keys in plain text is left to the CLI, and is not sent back", async () => {
+    const dump = '{"consumers":[{"keyauth_credentials":[{"key":"hush"}]}]}';
+    const { status, text } = await (await signedIn(start())).post("/keys/import", upload(dump));
+    expect([status, text]).toEqual([400, expect.stringContaining("keyward keys import")]);
+    expect(text).not.toContain(btoa(dump));
+  });
 
   test("1,000 keys are saved, and a second preview finds them present", async () => {
     const tab = await signedIn(start());

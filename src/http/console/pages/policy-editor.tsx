@@ -1,8 +1,8 @@
-import { type FieldError, invalidFields, parseInput, RefusalError } from "../../../base/errors.ts";
+import { type FieldError, invalidField, invalidFields, parseInput, RefusalError } from "../../../base/errors.ts";
 import { type Policy, policyDocument } from "../../../domain/policy/document.ts";
 import { readPolicy, savePolicy } from "../../../domain/policy/store.ts";
 import { administrator } from "../../../guard/access.ts";
-import { parseJson } from "../../pipeline/body.ts";
+import { KeyFileError, parseJsonText } from "../../../import-files/index.ts";
 import { Checkbox, TextArea } from "../../ui/fields.tsx";
 import { Form } from "../../ui/form.ts";
 import { Hidden } from "../../ui/forms.tsx";
@@ -29,8 +29,9 @@ function placeOf({ field }: FieldError): string {
 /** Any fault is put on the one field that holds the document. */
 function readDocument(text: string): Policy {
   try {
-    return parseInput(policyDocument, parseJson(text));
+    return parseInput(policyDocument, parseJsonText(text));
   } catch (error) {
+    if (error instanceof KeyFileError) throw new RefusalError(invalidField("document", error.message));
     if (!(error instanceof RefusalError)) throw error;
     const { errors, detail } = error.refusal;
     const messages = errors?.map((fault) => `${placeOf(fault)}: ${fault.message}`) ?? [detail];

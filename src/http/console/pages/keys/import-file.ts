@@ -4,17 +4,24 @@ import { invalidFields, parseInput, type Refusal, RefusalError } from "../../../
 import { roleField } from "../../../../base/fields.ts";
 import { INPUT_LIMITS } from "../../../../base/input-limits.ts";
 import { type ImportResult, importKeys, type KeyImport, keyImport } from "../../../../domain/keys/import.ts";
-import { type KeyFile, KeyFileError, type KeyFileProblem, readKeyFile } from "../../../../import-files/index.ts";
+import {
+  type KeyFile,
+  KeyFileError,
+  type KeyFileProblem,
+  PLAIN_KEYS,
+  readKeyFile,
+} from "../../../../import-files/index.ts";
 import type { Form } from "../../../ui/form.ts";
 import type { PageContext } from "../../../ui/page-context.ts";
 import { formatCount } from "../../../ui/parts.tsx";
 
-export const OPTION_NAMES = ["defaultRole", "encoding", "dateOrder"];
+export const OPTION_NAMES = ["defaultRole", "encoding", "dateOrder", "literalQuotes"];
 
 const importOptions = z.object({
-  defaultRole: roleField.default("Consumer"),
+  defaultRole: roleField.optional(),
   encoding: z.string().optional(),
   dateOrder: z.enum(["dmy", "mdy"]).optional(),
+  literalQuotes: z.stringbool().optional(),
 });
 
 export interface FileImport {
@@ -38,7 +45,8 @@ function refuseFile(problems: KeyFileProblem[]): never {
 export async function holdingUpload(form: Form): Promise<Form> {
   const { upload } = form;
   if (!upload) return form;
-  if (upload.size > INPUT_LIMITS.importBodyBytes) return form.with({ file: "", fileName: null });
+  const holdsSecrets = form.errorsOf("file").includes(PLAIN_KEYS);
+  if (holdsSecrets || upload.size > INPUT_LIMITS.importBodyBytes) return form.with({ file: "", fileName: null });
   return form.with({ file: (await upload.bytes()).toBase64(), fileName: upload.name });
 }
 

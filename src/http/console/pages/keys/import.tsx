@@ -1,10 +1,11 @@
 import { ROLES } from "../../../../base/access.ts";
+import { describeRowCount } from "../../../../base/import-cost.ts";
 import { INPUT_LIMITS } from "../../../../base/input-limits.ts";
 import { toIso } from "../../../../base/time.ts";
 import type { KeyImport } from "../../../../domain/keys/import.ts";
 import { statusOf } from "../../../../domain/keys/record.ts";
 import { administrator, keyGeneration } from "../../../../guard/access.ts";
-import { type Choice, Input, Select } from "../../../ui/fields.tsx";
+import { Checkbox, type Choice, Input, Select } from "../../../ui/fields.tsx";
 import type { Form } from "../../../ui/form.ts";
 import { Hidden, PostForm } from "../../../ui/forms.tsx";
 import { Card, Chips, formatCount, Muted, plural, Time } from "../../../ui/parts.tsx";
@@ -21,6 +22,8 @@ const PREVIEW_PATH = "/keys/import";
 const CONFIRM_PATH = "/keys/import/confirm";
 /** A newly chosen file, and the one before it in base64. */
 const MAX_BODY_BYTES = 2.5 * INPUT_LIMITS.importBodyBytes;
+
+const DEFAULT_ROLES: Choice[] = [["", "Automatic"], ...ROLES];
 
 const DATE_ORDERS: Choice[] = [
   ["", "Detect"],
@@ -59,6 +62,7 @@ function Preview({ form, preview: { file, input, result } }: { form: Form; previ
           {`${formatCount(result.imported)} to import, ${formatCount(result.skipped)} already present. `}
           Read in the <code>{file.layout}</code> layout. Nothing has been written.
         </p>
+        <p>{describeRowCount(result.rowsToWrite ?? 0)}</p>
         {file.warnings.map((warning) => (
           <p class="banner warn">{warning}</p>
         ))}
@@ -66,7 +70,11 @@ function Preview({ form, preview: { file, input, result } }: { form: Form; previ
       <Table
         caption="Keys in the file"
         columns={COLUMNS}
-        rows={input.keys.map((key, index) => ({ role: input.defaultRole, ...key, row: file.rows[index] }))}
+        rows={input.keys.map((key, index) => ({
+          role: input.defaultRole ?? "Consumer",
+          ...key,
+          row: file.rows[index],
+        }))}
       />
     </Card>
   );
@@ -91,10 +99,16 @@ async function importPage(sent: Form, preview?: FileImport) {
             required={!held}
           />
           <div class="pair">
-            <Select name="defaultRole" label="Default role" hint="For rows that name none." choices={ROLES} />
+            <Select
+              name="defaultRole"
+              label="Default role"
+              hint="For rows that name none. Automatic is Consumer, or Administrator if the export predates roles."
+              choices={DEFAULT_ROLES}
+            />
             <Input name="encoding" label="Encoding" placeholder="Detect" hint="Such as windows-1250 or shift_jis." />
             <Select name="dateOrder" label="Date order" hint="For dates such as 01/02/2030." choices={DATE_ORDERS} />
           </div>
+          <Checkbox name="literalQuotes" label="Quotation marks are ordinary characters in this file" />
           <div class="actions">
             <button type="submit" class={preview ? "button" : "button primary"}>
               Preview
