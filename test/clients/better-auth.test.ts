@@ -1,11 +1,11 @@
-// better-auth itself makes the table and the keys, and says which of them it accepts. It is installed in bench/.
+// better-auth itself makes the table and the keys, and says which of them it accepts. npm run test:clients installs it in bench/.
 import { writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { join } from "node:path";
 import { DatabaseSync } from "node:sqlite";
 import { pathToFileURL } from "node:url";
-import { beforeAll, expect, it, vi } from "vitest";
-import { keyward, ROOT, run, succeed } from "../support/node/command.ts";
+import { expect, it, vi } from "vitest";
+import { keyward, ROOT, succeed } from "../support/node/command.ts";
 import { deploy, scratchFolder } from "../support/node/deployment.ts";
 import { csv } from "../support/node/key-files.ts";
 import { MASTER_KEY } from "../support/secrets.ts";
@@ -13,8 +13,6 @@ import { MASTER_KEY } from "../support/secrets.ts";
 const DAY = 86_400_000;
 
 const load = (name) => import(pathToFileURL(createRequire(join(ROOT, "bench/package.json")).resolve(name)).href);
-
-beforeAll(() => succeed(run(process.execPath, ["scripts/ensure-installed.js", "bench"], { cwd: ROOT })));
 
 async function startBetterAuth() {
   const [{ betterAuth }, { getMigrations }, { apiKey }] = await Promise.all(
