@@ -65,7 +65,10 @@ export function readCount(value: unknown): number {
 export function readAmount(value: unknown): number {
   const text = asText(value);
   const amount = Number(text.replace(",", "."));
-  if (Number.isNaN(amount)) throw new BadValue(`${quoted(text)} is not a number`);
+  // 1,200 could be either of two numbers.
+  if (Number.isNaN(amount) || /^[1-9]\d{0,2},\d{3}$/.test(text)) {
+    throw new BadValue(`${quoted(text)} is not a plain number; write it like 1200.5`);
+  }
   return amount;
 }
 

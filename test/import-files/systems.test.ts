@@ -160,6 +160,11 @@ describe("LiteLLM", () => {
     expect([records, warnings]).toEqual([[{ ...FIRST, ...fields }], expect.stringMatching(warning)]);
   });
 
+  it("does not guess at a thousands mark in what a key has spent", () => {
+    expect(table.faults({ max_budget: 900, spend: "1,200" })).toEqual([problem(1, "spend", /plain number/)]);
+    expect(table.faults({ spend: "1,200" })).toEqual([]);
+  });
+
   it("leaves out the dashboard's sessions", () => {
     expect(table.read({}, { team_id: "litellm-dashboard" }).rows).toEqual([1]);
   });

@@ -23,8 +23,8 @@ function ownMeta({ read, warn }: SourceRow): Values {
 }
 
 function hasSpentItsBudget({ read, has }: SourceRow): boolean {
-  const [spend = 0, budget = Infinity] = [read("spend", readAmount), read("max_budget", readAmount)];
-  return spend >= budget && !has("budget_duration");
+  const budget = has("budget_duration") ? undefined : read("max_budget", readAmount);
+  return budget !== undefined && (read("spend", readAmount) ?? 0) >= budget;
 }
 
 export const LITELLM: Layout = {
