@@ -41,7 +41,8 @@ function readDocument(text: string): Policy {
 
 function editor(form: Form) {
   const hint =
-    "A rule has a path, and may have methods, public, role, scopes, rateLimit, stream, pathFields, inject and description.";
+    "A rule has a path, and may have methods, public, role, scopes, rateLimit, stream, pathFields, inject and description. " +
+    "upstream picks a name from the UPSTREAMS setting, stripPrefix removes the front of the path, and timeoutSeconds sets how long to wait for the upstream. keyQuery names a query value that may carry the key.";
   return (
     <FormScreen form={form} title="Edit policy" submit="Save policy" back="/policy" wide multipart>
       <Hidden values={[["etag", form.text("etag")]]} />

@@ -17,8 +17,13 @@ type NumberedRule = PolicyRule & { number: number; decides: boolean };
 
 const METHODS = ["GET", "POST", "PUT", "PATCH", "DELETE", "HEAD", "OPTIONS"];
 
-function extrasOf({ stream, rateLimit, pathFields = [], inject = {} }: PolicyRule): string[] {
+function extrasOf(rule: PolicyRule): string[] {
+  const { upstream, stripPrefix, timeoutSeconds, keyQuery, stream, rateLimit, pathFields = [], inject = {} } = rule;
   return [
+    ...(upstream ? [`upstream ${upstream}`] : []),
+    ...(stripPrefix ? [`strips ${stripPrefix}`] : []),
+    ...(timeoutSeconds ? [`waits ${timeoutSeconds} s`] : []),
+    ...(keyQuery ? [`key in ?${keyQuery}=`] : []),
     ...(stream ? ["stream"] : []),
     ...(rateLimit ? [`limit ${rateLimit}`] : []),
     ...pathFields.map((field) => `checks ${field}`),
