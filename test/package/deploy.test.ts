@@ -61,10 +61,15 @@ it("a first deploy uploads init's secrets, and a redeploy keeps what the dashboa
     { type: "plain_text", name: "LOG_LEVEL", text: "warn" },
   ];
   worker.bindings.push(...added);
-  worker.workersDev = false;
+  Object.assign(worker, { workersDev: false, source: "dash" });
   worker.bindings.find(({ name }) => name === "MASTER_KEY").text = "changed";
   account.databases[0].name = "renamed";
-  await succeed(deploy());
+  const second = await deploy();
+  // Wrangler lists the dashboard's variables among what it would override, and keeps them.
+  expect(second, second.stderr).toMatchObject({
+    code: 0,
+    stderr: expect.stringMatching(/differs from the remote.*LOG_LEVEL/s),
+  });
   expect(worker).toMatchObject({ uploads: 2, workersDev: false, bindings: expect.arrayContaining(added) });
   expect(resourcesOf(account, "keyward")).toEqual({ ...resources, database: "renamed", MASTER_KEY: "changed" });
   expect(readdirSync(cwd).filter((name) => name.endsWith(".toml"))).toEqual(["wrangler.toml"]);

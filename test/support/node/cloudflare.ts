@@ -76,7 +76,13 @@ function accountApi(account) {
   });
   api.get("/workers/subdomain", () => ok({ subdomain: "example" }));
   const ofEachWorker = {
-    "GET /workers/services/:name": (worker) => ({ default_environment: { script: script(worker) } }),
+    "GET /workers/services/:name": (worker) => ({
+      default_environment: { environment: "production", script: script(worker) },
+    }),
+    "GET /workers/services/:name/environments/production": (worker) => ({ script: script(worker) }),
+    "GET /workers/services/:name/environments/production/bindings": ({ bindings }) => bindings,
+    "GET /workers/services/:name/environments/production/subdomain": subdomain,
+    "GET /workers/scripts/:name/schedules": () => ({ schedules: [] }),
     "GET /workers/workers/:name": (worker) => ({ subdomain: subdomain(worker) }),
     "GET /workers/scripts/:name/settings": ({ bindings }) => ({
       bindings: bindings.map((binding) => ({ ...binding, id: binding.database_id })),
