@@ -6,6 +6,7 @@ import { note } from "../output.ts";
 import type { Backup, FilePage } from "./file.ts";
 
 const SMALLEST_PAGE_BYTES = 4096;
+const OUT_OF_CPU = 1102;
 
 /** Gives a function that runs a call with the present page size, which it halves each time a call is cut off. */
 function shrinkingPages(): <Result>(call: (bytes: number) => Promise<Result>) => Promise<Result> {
@@ -15,9 +16,7 @@ function shrinkingPages(): <Result>(call: (bytes: number) => Promise<Result>) =>
       try {
         return await call(bytes);
       } catch (error) {
-        // Past the CPU limit, Cloudflare answers with a page of its own.
-        const cutOff =
-          error instanceof KeywardError && error.code === "unexpected_reply" && Number(error.status) >= 500;
+        const cutOff = error instanceof KeywardError && error.cloudflareError === OUT_OF_CPU;
         if (!cutOff || bytes <= SMALLEST_PAGE_BYTES) throw error;
         bytes /= 2;
         note(`A call was cut off. Going on with pages of ${bytes / 1024} KB.`);

@@ -31,7 +31,7 @@ async function checkInside(client: KeywardClient, baseUrl: string): Promise<Find
 
 async function examine(command: Command): Promise<Finding[]> {
   const { url, keyHeader, allowHttp, live, ...given } = command.optsWithGlobals();
-  const apiKey = given.api_key || given.apiKey;
+  const apiKey = given.api_key || given.apiKey || process.env.PANGEO_FORGE_API_KEY;
   if (!url) throw new InputError("Say where Keyward answers, with --url or KEYWARD_URL.");
   if (live && !apiKey) throw new InputError("--live needs a key, from --api-key or KEYWARD_API_KEY.");
   const baseUrl = baseUrlOf({ url: url.trim(), apiKey, allowHttp: true });
