@@ -6,6 +6,7 @@ import { MINUTE, SECOND, toIso } from "../../base/time.ts";
 import { CachedFacts } from "../../storage/cache/cached-facts.ts";
 import { commit } from "../../storage/db/commit.ts";
 import type { Facts } from "../../storage/facts.ts";
+import { newCallId } from "../../storage/objects.ts";
 import { call, logFailure, RETRY_AFTER_FAULT_SECONDS, type Runtime } from "../../storage/runtime.ts";
 import { identifyCredentialRef } from "../keys/credential-ref.ts";
 import { callLimiter } from "../limits/stub.ts";
@@ -74,8 +75,13 @@ async function redeem(facts: Facts, token: string, expiresAt: number): Promise<I
   }
   const minter = await identifyCredentialRef(facts, grant.minter);
   if (minter.refusal) return minter;
+  const callId = newCallId();
   // KV cannot read and delete atomically, so the Durable Object decides which racing request wins.
-  if (!(await callLimiter(runtime, `ephemeral:${digest}`, (limiter) => limiter.spend(expiresAt + SPEND_MARGIN_MS)))) {
+  if (
+    !(await callLimiter(runtime, `ephemeral:${digest}`, (limiter) =>
+      limiter.spend(expiresAt + SPEND_MARGIN_MS, callId),
+    ))
+  ) {
     return ALREADY_USED;
   }
   await call(runtime, "KV", kv.delete(grantName(digest))).catch((error: unknown) => logFailure(runtime, error));

@@ -10,10 +10,11 @@ import { DAY, MINUTE, toIso } from "../../base/time.ts";
 import { confirmCaller, waitForLeaseExpiry } from "../../storage/db/commit.ts";
 import { listPage, type Page, type PageQuery } from "../../storage/db/paging.ts";
 import { bans } from "../../storage/db/schema.ts";
+import { newCallId } from "../../storage/objects.ts";
 import type { Runtime } from "../../storage/runtime.ts";
 import type { Actor } from "./outbox.ts";
 import type { Ban, Strike } from "./strikes.ts";
-import { callLimiter, type LimiterName } from "./stub.ts";
+import { callLimiter, callLimiterOnce, type LimiterName } from "./stub.ts";
 
 export const banRecord = z
   .object({ ip: z.string(), bannedUntil: z.string(), failedAttempts: z.int(), source: z.string(), reason: z.string() })
@@ -84,7 +85,7 @@ export async function addBan(
   }
   const durationMs = minutes === undefined ? runtime.settings.bans.durationMs : Math.ceil(minutes * MINUTE);
   const leaseMs = await confirmCaller(runtime, caller);
-  const ban = await callLimiter(runtime, addressLimiter(client), (limiter) =>
+  const ban = await callLimiterOnce(runtime, addressLimiter(client), (limiter) =>
     limiter.ban(client.counted, durationMs, reason || "Banned by an administrator", toActor(caller)),
   );
   await waitForLeaseExpiry(leaseMs);
@@ -94,7 +95,7 @@ export async function addBan(
 
 export async function liftBan(runtime: Runtime, caller: Caller, client: Client): Promise<void> {
   const leaseMs = await confirmCaller(runtime, caller);
-  await callLimiter(runtime, addressLimiter(client), (limiter) => limiter.lift(client.counted, toActor(caller)));
+  await callLimiterOnce(runtime, addressLimiter(client), (limiter) => limiter.lift(client.counted, toActor(caller)));
   // Isolates remember a ban for one lease.
   await waitForLeaseExpiry(leaseMs);
 }
@@ -107,7 +108,8 @@ export async function readBanStatus(runtime: Runtime, client: Client): Promise<B
 export async function reportFailure(runtime: Runtime, client: Client, source: string): Promise<BanStatus> {
   if (banExemption(runtime.settings, client)) return toStatus(undefined);
   const strike = strikeOf(runtime.settings, source);
+  const callId = newCallId();
   return toStatus(
-    await callLimiter(runtime, addressLimiter(client), (limiter) => limiter.strike(client.counted, strike)),
+    await callLimiter(runtime, addressLimiter(client), (limiter) => limiter.strike(client.counted, strike, callId)),
   );
 }

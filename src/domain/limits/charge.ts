@@ -1,8 +1,9 @@
 import { BoundedMap } from "../../base/bounded-map.ts";
 import { sleep } from "../../base/time.ts";
+import { newCallId } from "../../storage/objects.ts";
 import { inBackground, perIsolate, type Runtime } from "../../storage/runtime.ts";
 import type { ChargeRequest, ChargeResult, NamedWindow } from "./protocol.ts";
-import { callLimiter, type LimiterName } from "./stub.ts";
+import { callLimiter, callLimiterOnce, type LimiterName } from "./stub.ts";
 import { EXACT_LIMIT } from "./window.ts";
 
 /** An object's answer, with its waits as times on this isolate's clock. */
@@ -89,7 +90,8 @@ async function ask(
 ) {
   const askedAt = Date.now();
   const lease = wanted > 0 ? { wanted, ms: options.freshUntil - askedAt } : undefined;
-  const answer = await callLimiter(runtime, subject, (limiter) => limiter.admit(request, lease));
+  const callId = newCallId();
+  const answer = await callLimiter(runtime, subject, (limiter) => limiter.admit(request, lease, callId));
   const outcome = toOutcome(answer, Date.now());
   // A call that costs less might still fit, so only a refusal of cost 1 is cached.
   if (answer.refused && request.cost === 1) {
@@ -106,7 +108,7 @@ async function returnUnused(runtime: Runtime, subject: LimiterName, name: string
   const count = block.left;
   // A timer can fire just before `until`, and no request may use the permits once they are returned.
   block.until = 0;
-  if (count > 0) await callLimiter(runtime, subject, (limiter) => limiter.giveBack(name, { stamp, count }));
+  if (count > 0) await callLimiterOnce(runtime, subject, (limiter) => limiter.giveBack(name, { stamp, count }));
 }
 
 /** Asks for twice as many permits as the last block used, or for none if this isolate rarely sees the subject. */

@@ -4,7 +4,7 @@ import { randomId } from "../../base/crypto.ts";
 import type { Env } from "../../base/env.ts";
 import { SECOND, withDeadline } from "../../base/time.ts";
 import { type Actor, type BanEvent, deliver } from "./outbox.ts";
-import type { ChargeRequest, ChargeResult } from "./protocol.ts";
+import type { ChargeRequest, ChargeResult, NamedWindow } from "./protocol.ts";
 import { periodEnd, spendQuota, usedIn } from "./quota.ts";
 import { Records } from "./records.ts";
 import {
@@ -32,19 +32,21 @@ export class Limiter extends DurableObject<Env> {
   readonly #windows = new WindowStore(this.#records);
   #lastNoticeAt = 0;
 
-  async admit(request: ChargeRequest, lease?: LeaseRequest): Promise<ChargeResult> {
+  /** A call that repeats a `callId` is answered again, but nothing is counted twice. */
+  async admit(request: ChargeRequest, lease?: LeaseRequest, callId?: string): Promise<ChargeResult> {
     const now = Date.now();
+    if (this.#records.calls.has(callId)) return { window: request.window && this.#standing(request.window, now) };
     const { conduct, guesses } = request;
     const ban = conduct && activeBan(this.#records.read("conduct"), now);
     const countsGuesses = guesses && (ban ? ban.reported : guesses.always);
-    const guessRefusal = countsGuesses ? this.#chargeGuess(guesses, now) : undefined;
+    const guessRefusal = countsGuesses ? this.#chargeGuess(guesses, now, callId && `${callId}:guess`) : undefined;
     const overlooked = ban?.reported && conduct?.overlookReportedBan && !guessRefusal;
     const barred = ban && !overlooked;
     const answer: ChargeResult = barred
       ? { refused: "banned", retryInMs: ban.until - now, reportedBan: ban.reported && !guessRefusal }
-      : (guessRefusal ?? this.#charge(request, now, ban ? undefined : lease));
+      : (guessRefusal ?? this.#charge(request, now, ban ? undefined : lease, callId));
     const wrote = (!answer.refused && (request.window || request.quota)) || (countsGuesses && guesses.miss);
-    if (conduct?.strike && (barred || !answer.refused)) await this.#strike(conduct.ip, conduct.strike, now);
+    if (conduct?.strike && (barred || !answer.refused)) await this.#strike(conduct.ip, conduct.strike, now, callId);
     else if (wrote) await this.#ensureAlarm();
     return answer;
   }
@@ -61,8 +63,8 @@ export class Limiter extends DurableObject<Env> {
     return activeBan(this.#records.read("conduct"), Date.now());
   }
 
-  async strike(ip: string, strike: Strike): Promise<Ban | undefined> {
-    await this.#strike(ip, strike, Date.now());
+  async strike(ip: string, strike: Strike, callId?: string): Promise<Ban | undefined> {
+    await this.#strike(ip, strike, Date.now(), callId);
     return this.currentBan();
   }
 
@@ -84,9 +86,10 @@ export class Limiter extends DurableObject<Env> {
     if (this.#records.read("conduct")) await this.#saveBanState({}, { ip, action: "ban.lift", actor });
   }
 
-  /** True for the first caller only. */
-  async spend(rememberUntil: number): Promise<boolean> {
-    if (this.#records.read("spent")) return false;
+  /** True for the first call only, and for its retries. */
+  async spend(rememberUntil: number, callId?: string): Promise<boolean> {
+    if (this.#records.read("spent")) return this.#records.calls.has(callId);
+    this.#records.calls.add(callId, Date.now());
     this.#records.write("spent", true, rememberUntil);
     await this.#ensureAlarm();
     return true;
@@ -106,16 +109,21 @@ export class Limiter extends DurableObject<Env> {
   }
 
   /** Gives a refusal while the window is full, whether or not this credential is a miss. */
-  #chargeGuess({ window, miss }: NonNullable<ChargeRequest["guesses"]>, now: number): ChargeResult | undefined {
+  #chargeGuess(
+    { window, miss }: NonNullable<ChargeRequest["guesses"]>,
+    now: number,
+    callId?: string,
+  ): ChargeResult | undefined {
+    if (this.#records.calls.has(callId)) return undefined;
     const { admitted, remaining, resetInMs } = miss
-      ? this.#windows.take(window, 1, now)
+      ? this.#windows.take(window, 1, now, undefined, callId)
       : this.#windows.peek(window, now);
     if (admitted) return undefined;
     return { refused: "rate_limited", tooManyGuesses: true, retryInMs: resetInMs, window: { remaining, resetInMs } };
   }
 
   /** Window and quota together: a request that either refuses uses up neither. */
-  #charge({ window, quota, cost }: ChargeRequest, now: number, lease?: LeaseRequest): ChargeResult {
+  #charge({ window, quota, cost }: ChargeRequest, now: number, lease?: LeaseRequest, callId?: string): ChargeResult {
     const use = quota && this.#records.read("quota");
     if (quota && usedIn(use, quota.period, now) + cost > quota.limit) {
       const end = periodEnd(quota.period, now);
@@ -124,17 +132,26 @@ export class Limiter extends DurableObject<Env> {
     // With no window there is nothing to count, and the lease only says that no ban stands.
     let answer: ChargeResult = { permits: lease && { count: Infinity, stamp: 0 } };
     if (window) {
-      const result = this.#windows.take(window, cost, now, lease);
+      const result = this.#windows.take(window, cost, now, lease, callId);
       const standing = { remaining: result.remaining, resetInMs: result.resetInMs };
       const retryInMs = cost > window.limit ? undefined : result.resetInMs;
       if (!result.admitted) return { refused: "rate_limited", retryInMs, window: standing };
       answer = { window: standing, permits: result.permits };
     }
+    this.#records.calls.add(callId, now);
     if (quota) this.#records.write("quota", spendQuota(use, cost, now), null);
     return answer;
   }
 
-  async #strike(ip: string, strike: Strike, now: number): Promise<void> {
+  #standing(window: NamedWindow, now: number): ChargeResult["window"] {
+    const { admitted, remaining, resetInMs } = this.#windows.peek(window, now);
+    return { remaining: remaining + Number(admitted), resetInMs };
+  }
+
+  async #strike(ip: string, strike: Strike, now: number, callId: string | undefined): Promise<void> {
+    const strikeId = callId && `${callId}:strike`;
+    if (this.#records.calls.has(strikeId)) return;
+    this.#records.calls.add(strikeId, now);
     const before = this.#records.read("conduct") ?? {};
     const after = addStrike(before, strike, now);
     if (after === before) return;

@@ -1,5 +1,6 @@
 import type { BanEvent } from "./outbox.ts";
 import type { QuotaUse } from "./quota.ts";
+import { RecentCalls } from "./recent-calls.ts";
 import type { BanState } from "./strikes.ts";
 import type { WindowLog } from "./window.ts";
 
@@ -16,30 +17,47 @@ interface Stored {
   value: unknown;
   /** When it may be deleted; null for never. */
   lapsesAt: number | null;
+  /** The ids of the last calls that were counted. */
+  calls?: string;
 }
 
 /** An object's storage, read through a copy in memory. A failed write resets the object, and the copy with it. */
 export class Records {
   readonly #storage: SyncKvStorage;
-  readonly #known = new Map<string, unknown>();
+  readonly #calls = new RecentCalls();
+  #values: Map<string, unknown> | undefined;
 
   constructor(storage: SyncKvStorage) {
     this.#storage = storage;
   }
 
+  get calls(): RecentCalls {
+    this.#load();
+    return this.#calls;
+  }
+
+  #load(): Map<string, unknown> {
+    if (this.#values) return this.#values;
+    this.#values = new Map();
+    for (const [key, { value, calls }] of this.#storage.list<Stored>()) {
+      this.#values.set(key, value);
+      this.#calls.restore(calls, Date.now());
+    }
+    return this.#values;
+  }
+
   read<Key extends keyof Values>(key: Key): Values[Key] | undefined {
-    if (!this.#known.has(key)) this.#known.set(key, this.#storage.get<Stored>(key)?.value);
-    return this.#known.get(key) as Values[Key] | undefined;
+    return this.#load().get(key) as Values[Key] | undefined;
   }
 
   write<Key extends keyof Values>(key: Key, value: Values[Key], lapsesAt: number | null): void {
-    this.#storage.put<Stored>(key, { value, lapsesAt });
-    this.#known.set(key, value);
+    this.#storage.put<Stored>(key, { value, lapsesAt, calls: this.calls.toStored() });
+    this.#load().set(key, value);
   }
 
   delete(key: string): void {
     this.#storage.delete(key);
-    this.#known.delete(key);
+    this.#load().delete(key);
   }
 
   /** When each record lapses. */

@@ -1,13 +1,27 @@
+import { callWithRetries } from "../../storage/objects.ts";
 import { call, type Runtime } from "../../storage/runtime.ts";
 import type { Limiter } from "./limiter.ts";
 
 export type LimiterName = `${"address" | "key" | "guesses" | "ephemeral"}:${string}`;
 
-/** Calls a subject's object through a new stub, since a stub that has thrown stays broken. */
-export async function callLimiter<Result>(
+function stubOf({ env }: Runtime, name: LimiterName): Limiter {
+  return env.KEYWARD_LIMITER.getByName(name) as unknown as Limiter;
+}
+
+/** For a read, or a write that carries a call id. It is tried again if it fails. */
+export function callLimiter<Result>(
   runtime: Runtime,
-  subject: LimiterName,
+  name: LimiterName,
   ask: (limiter: Limiter) => Promise<Result>,
 ): Promise<Result> {
-  return call(runtime, "Durable Object", ask(runtime.env.KEYWARD_LIMITER.getByName(subject) as unknown as Limiter));
+  return callWithRetries(runtime, () => ask(stubOf(runtime, name)));
+}
+
+/** For a write that would count twice if it were repeated. */
+export function callLimiterOnce<Result>(
+  runtime: Runtime,
+  name: LimiterName,
+  ask: (limiter: Limiter) => Promise<Result>,
+): Promise<Result> {
+  return call(runtime, "Durable Object", ask(stubOf(runtime, name)));
 }

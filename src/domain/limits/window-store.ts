@@ -46,10 +46,11 @@ export class WindowStore {
     this.#records = records;
   }
 
-  take(window: NamedWindow, cost: number, now: number, lease?: LeaseRequest): WindowResult {
+  take(window: NamedWindow, cost: number, now: number, lease?: LeaseRequest, callId?: string): WindowResult {
     const { name, limit } = window;
     const result = take(this.#logFor(window, now), window, cost, now, lease);
     if (!result.admitted) return result;
+    this.#records.calls.add(callId, now);
     const reserve = this.#reserves.get(name);
     if (reserve && now <= reserve.until && cost <= reserve.left && !result.permits) {
       reserve.left -= cost;
