@@ -46,19 +46,28 @@ export function worker(name: string, script: string, options: Partial<V4WorkerOp
   } as V4WorkerOptions;
 }
 
-/** A Worker with Keyward's bindings. All those with the same `home` share its storage and its objects. */
+/** A Worker with Keyward's bindings. All those with the same `home` share its storage and its objects.
+ * It has the replicas' binding if the script has their class, unless `replicas` is false. */
 export function keywardWorker(
   name: string,
   script: string,
   settings: Record<string, string>,
-  { home = name, ...options }: Partial<V4WorkerOptions> & { home?: string } = {},
+  {
+    home = name,
+    replicas = /\bReplica\b/.test(script),
+    ...options
+  }: Partial<V4WorkerOptions> & { home?: string; replicas?: boolean } = {},
 ): V4WorkerOptions {
   const objects = (className: string) => ({ className, useSQLite: true, ...(home !== name && { scriptName: home }) });
   return worker(name, script, {
     bindings: settings,
     d1Databases: { KEYWARD_DB: `${home}-db` },
     kvNamespaces: { KEYWARD_KV: `${home}-kv` },
-    durableObjects: { KEYWARD_LIMITER: objects("Limiter"), KEYWARD_FEED: objects("EventFeed") },
+    durableObjects: {
+      KEYWARD_LIMITER: objects("Limiter"),
+      KEYWARD_FEED: objects("EventFeed"),
+      ...(replicas && { KEYWARD_REPLICA: objects("Replica") }),
+    },
     ...options,
   });
 }

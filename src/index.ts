@@ -6,6 +6,7 @@ import { createRuntime, type Runtime } from "./storage/runtime.ts";
 
 export type { Env } from "./base/env.ts";
 export { Limiter } from "./domain/limits/limiter.ts";
+export { Replica } from "./domain/replica/replica.ts";
 export type { VerifyResult } from "./http/api/verify.ts";
 export { Verifier, type VerifyRequest } from "./http/api/verify-rpc.ts";
 export { EventFeed } from "./http/feed/event-feed.ts";

@@ -1,6 +1,7 @@
 import type { ProblemCode, Refusal } from "../base/errors.ts";
 import { log } from "../base/log.ts";
-import { countIncident, countUse, OTHER } from "../domain/audit/counters.ts";
+import { countIncident, countUse } from "../domain/audit/counters.ts";
+import { OTHER } from "../domain/audit/counts.ts";
 import { OWN_SOURCE } from "../domain/limits/strikes.ts";
 import type { Runtime } from "../storage/runtime.ts";
 import type { AuthRequest } from "./auth-request.ts";

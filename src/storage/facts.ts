@@ -1,7 +1,9 @@
 // All that the decision asks of storage. It names what it needs, and does not know where the answer comes from.
+
 import type { Role } from "../base/access.ts";
 import type { SortableAddress } from "../base/ip.ts";
 import type { Principal } from "../base/principal.ts";
+import type { History } from "./changes.ts";
 import type { Runtime } from "./runtime.ts";
 
 export type StoredIpRule = [id: string, action: "allow" | "deny", first: SortableAddress, last: SortableAddress];
@@ -18,8 +20,7 @@ export interface Rules {
 }
 
 /** The rules at one moment, and how long they and the facts read with them may be used. */
-export interface Snapshot {
-  version: string;
+export interface Snapshot extends History {
   rules: Rules;
   seed: string;
   hasImportedKeys: boolean;
@@ -82,8 +83,6 @@ export interface Facts {
   readonly runtime: Runtime;
   /** If storage must be asked, it is asked for the `expected` facts in the same round trip. */
   snapshot(expected?: () => Promise<FactQuery[]>): Promise<Snapshot>;
-  /** Fetches those that are not at hand, in one round trip. */
-  prefetch(queries: FactQuery[]): Promise<void>;
   /** Only if it is at hand. */
   cached<Query extends FactQuery>(query: Query): FactTypes[Query["kind"]] | undefined;
   /** Undefined means that nothing matches. No later request is told that without asking, so a new key works at once. */

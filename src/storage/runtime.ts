@@ -2,6 +2,7 @@ import type { Env } from "../base/env.ts";
 import { type Refusal, RefusalError, refusal } from "../base/errors.ts";
 import { describeError, log } from "../base/log.ts";
 import { memoize } from "../base/memoize.ts";
+import { type Region, regionOf } from "../base/region.ts";
 import { readSettings, type Settings } from "../base/settings.ts";
 import { withDeadline } from "../base/time.ts";
 import { type Database, databaseOf } from "./db/client.ts";
@@ -12,13 +13,16 @@ export interface Runtime {
   settings: Settings;
   db: Database;
   execution: Pick<ExecutionContext, "waitUntil">;
+  /** Where the client is. A function, since reading `request.cf` takes time and few requests need it. */
+  region?(): Region | undefined;
 }
 
 const settingsOf = memoize(readSettings);
 
 /** Throws `misconfigured` when a setting is missing or bad. */
-export function createRuntime(env: Env, execution: Runtime["execution"]): Runtime {
-  return { env, settings: settingsOf(env), db: databaseOf(env.KEYWARD_DB), execution };
+export function createRuntime(env: Env, execution: Runtime["execution"], request?: Request): Runtime {
+  const region = request && (() => regionOf(request.cf as IncomingRequestCfProperties | undefined));
+  return { env, settings: settingsOf(env), db: databaseOf(env.KEYWARD_DB), execution, region };
 }
 
 /** State that lasts as long as the isolate. Keep plain values in it: stubs and promises belong to one request. */
@@ -33,7 +37,7 @@ export class DependencyError extends Error {
 
 type Dependency = "D1" | "KV" | "Durable Object" | "JWKS";
 
-/** Every call to storage goes through here, to get a deadline. None is retried, so none counts twice. */
+/** Every call to storage goes through here, to get a deadline. */
 export async function call<Result>(
   runtime: Runtime,
   dependency: Dependency,

@@ -17,7 +17,7 @@ const FAULTS = {
 const isBackground = ({ kind, statements }) =>
   kind === "FEED" || /^insert into "(key_usage|security_counts)"/.test(statements?.[0].sql ?? "");
 
-/** Runs `scenario` once for each storage call that it makes, with that call at fault. Gives the calls. */
+/** Runs `scenario` once for each storage call that it makes, with that call and its retries at fault. Gives the calls. */
 async function atEachCall(fault, scenario) {
   const faulted = [];
   for (let target = 0; ; target++) {
@@ -26,6 +26,8 @@ async function atEachCall(fault, scenario) {
     const { act, judge } = await scenario(steady, shaky, target);
     let position = 0;
     shaky.storage.intercept = (call, proceed) => {
+      const isRetry = position > target && call.kind === "DO" && faulted[target] === `DO ${call.operation}`;
+      if (isRetry) return fault(proceed);
       if (isBackground(call) || position++ !== target) return proceed();
       faulted.push(`${call.kind} ${call.operation}`);
       return fault(proceed);
@@ -53,6 +55,8 @@ describe.each(Object.entries(FAULTS))("when a storage call %s", (_, fault) => {
   it("the gateway forwards nothing, charges at most once, and recovers", async () => {
     const calls = await atEachCall(fault, async (steady, shaky) => {
       const { id, key } = await steady.createKey({ quota: { limit: 5, period: "total" } });
+      // Refused, so that it spends nothing. A key's first use makes one call more, which may fail.
+      await steady.as(key).post("/books");
       return {
         act: () => shaky.as(key).get("/books"),
         async judge(reply) {

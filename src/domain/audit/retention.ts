@@ -1,7 +1,7 @@
 import { and, eq, lt, type SQL, sql } from "drizzle-orm";
 import type { SQLiteTable } from "drizzle-orm/sqlite-core";
 import { DAY } from "../../base/time.ts";
-import { currentSnapshot } from "../../storage/cache/snapshot.ts";
+import { requireDatabase } from "../../storage/cache/snapshot.ts";
 import { auditLog, bans, consoleSessions, keyUsage, securityCounts } from "../../storage/db/schema.ts";
 import { query, type Runtime } from "../../storage/runtime.ts";
 
@@ -13,7 +13,7 @@ const MOST_SLICES = 30;
 /** Deletes counts and automatic bans past the retention. What an administrator changed is kept for good. */
 export async function applyRetention(runtime: Runtime, now: number): Promise<void> {
   const { db, settings } = runtime;
-  await currentSnapshot(runtime);
+  await requireDatabase(runtime);
   const cutoff = now - settings.retentionDays * DAY;
   const deleteSlice = (table: SQLiteTable, lapsed: SQL | undefined) =>
     db.delete(table).where(sql`rowid in (select rowid from ${table} where ${lapsed} limit ${ROWS_PER_SLICE})`);

@@ -3,7 +3,8 @@ import { z } from "zod";
 import { floorTo, HOUR, toIso } from "../../base/time.ts";
 import { bans } from "../../storage/db/schema.ts";
 import { query, type Runtime } from "../../storage/runtime.ts";
-import { flushCounters, OTHER } from "./counters.ts";
+import { flushCounters } from "./counters.ts";
+import { OTHER } from "./counts.ts";
 
 export const hoursQuery = z.object({
   hours: z.coerce

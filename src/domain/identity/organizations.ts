@@ -6,7 +6,7 @@ import { textField } from "../../base/fields.ts";
 import type { Caller, Principal } from "../../base/principal.ts";
 import { toIso } from "../../base/time.ts";
 import { anyRow, type Check } from "../../storage/db/checks.ts";
-import { commit } from "../../storage/db/commit.ts";
+import { commit, confirmingIfGone } from "../../storage/db/commit.ts";
 import { listPage, type Page, type PageQuery } from "../../storage/db/paging.ts";
 import { apiKeys, keySecrets, organizations } from "../../storage/db/schema.ts";
 import { query, type Runtime } from "../../storage/runtime.ts";
@@ -85,8 +85,7 @@ export async function updateOrganization(
   return { ...before, name };
 }
 
-/** Deletes its keys too. Their secrets stay, retired, so that they are refused as revoked. */
-export async function deleteOrganization(runtime: Runtime, caller: Caller, id: string): Promise<void> {
+async function removeOrganization(runtime: Runtime, caller: Caller, id: string): Promise<void> {
   const { db } = runtime;
   const { name } = await getOrganization(runtime, caller, id);
   const itsKeys = eq(apiKeys.organizationId, id);
@@ -106,6 +105,12 @@ export async function deleteOrganization(runtime: Runtime, caller: Caller, id: s
       details: sql`json_object('name', ${name}, 'deletedKeys', (select count(*) from ${apiKeys} where ${itsKeys}))`,
     },
     invalidates: "credentials",
+    only: [`organization:${id}`],
     bulk: true,
   });
+}
+
+/** Deletes its keys too. Their secrets stay, retired, so that they are refused as revoked. */
+export function deleteOrganization(runtime: Runtime, caller: Caller, id: string): Promise<void> {
+  return confirmingIfGone(runtime, caller, () => removeOrganization(runtime, caller, id));
 }

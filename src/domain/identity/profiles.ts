@@ -7,7 +7,7 @@ import { roleField, scopesField, textField } from "../../base/fields.ts";
 import { type Caller, isRoot, OWNER_PROFILE_ID, type Principal } from "../../base/principal.ts";
 import { toIso } from "../../base/time.ts";
 import { anyRow, CHANGED_MEANWHILE, type Check, noRow, retryingOnChange } from "../../storage/db/checks.ts";
-import { commit } from "../../storage/db/commit.ts";
+import { commit, confirmingIfGone } from "../../storage/db/commit.ts";
 import { listPage, type Page, type PageQuery } from "../../storage/db/paging.ts";
 import { apiKeys, profiles } from "../../storage/db/schema.ts";
 import { query, type Runtime } from "../../storage/runtime.ts";
@@ -185,6 +185,7 @@ async function save(
     ],
     audit: { action: before ? "profile.update" : "profile.create", target: after.id, details },
     invalidates: catalogue.invalidates ?? (before && "credentials"),
+    only: [`owner:${after.id}`],
   });
   return toRecord(after, roleScopes);
 }
@@ -212,7 +213,7 @@ export function updateProfile(
   });
 }
 
-export function deleteProfile(runtime: Runtime, caller: Caller, id: string): Promise<void> {
+function removeProfile(runtime: Runtime, caller: Caller, id: string): Promise<void> {
   if (id === OWNER_PROFILE_ID) fail("conflict", "The Owner profile cannot be deleted.");
   const { db } = runtime;
   return retryingOnChange(async () => {
@@ -234,7 +235,12 @@ export function deleteProfile(runtime: Runtime, caller: Caller, id: string): Pro
       ],
       audit: { action: "profile.delete", target: id, details: { name: row.name } },
       invalidates: "credentials",
+      only: [`owner:${id}`],
       bulk: true,
     });
   });
+}
+
+export function deleteProfile(runtime: Runtime, caller: Caller, id: string): Promise<void> {
+  return confirmingIfGone(runtime, caller, () => removeProfile(runtime, caller, id));
 }

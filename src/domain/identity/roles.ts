@@ -68,6 +68,7 @@ export function setRoleScopes(runtime: Runtime, caller: Caller, role: Role, scop
       ],
       audit: { action: "role.update", target: role, details: { scopes } },
       invalidates: catalogue.invalidates ?? "credentials",
+      only: ["roles"],
     });
     return { role, scopes };
   });

@@ -67,6 +67,7 @@ export async function createKey(runtime: Runtime, caller: Caller, input: NewKey)
       details: auditDetails({ ...input, role: row.role, scopes: row.scopes }),
     },
     invalidates: catalogue.invalidates,
+    only: [],
   });
   return { ...toKeyRecord(row), key: secret.key };
 }
@@ -86,6 +87,7 @@ export function updateKey(runtime: Runtime, caller: Caller, id: string, patch: K
       writes: [runtime.db.update(apiKeys).set(changes).where(eq(apiKeys.id, id)), ...catalogue.writes],
       audit: { action: "key.update", target: id, details: auditDetails(patch) },
       invalidates: catalogue.invalidates ?? "credentials",
+      only: [`key:${id}`],
     });
     return toKeyRecord({ ...after, ...names });
   });
@@ -122,6 +124,7 @@ export function rotateKey(runtime: Runtime, caller: Caller, id: string, graceSec
       ],
       audit: { action: "key.rotate", target: id, details: { graceSeconds } },
       invalidates: "credentials",
+      only: [`key:${id}`],
     });
     return { ...toKeyRecord({ ...before, ...changes }), key: secret.key };
   });

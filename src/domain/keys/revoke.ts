@@ -4,19 +4,23 @@ import type { Caller } from "../../base/principal.ts";
 import { BOOTSTRAP_KEY_ID } from "../../base/principal.ts";
 import { CachedFacts } from "../../storage/cache/cached-facts.ts";
 import { anyRow } from "../../storage/db/checks.ts";
-import { type AuditEntry, commit } from "../../storage/db/commit.ts";
+import { type Change, commit } from "../../storage/db/commit.ts";
 import { apiKeys } from "../../storage/db/schema.ts";
 import type { Runtime } from "../../storage/runtime.ts";
 import { keyIdOf, keyIdWithin } from "./authenticate.ts";
 import { getKey, managedBy, requireKeyRow } from "./list.ts";
 import type { KeyRecord } from "./record.ts";
 
-function revoke(runtime: Runtime, caller: Caller, which: SQL | undefined, audit: AuditEntry, bulk?: boolean) {
+function revoke(
+  runtime: Runtime,
+  caller: Caller,
+  which: SQL | undefined,
+  change: Pick<Change, "audit" | "only" | "bulk">,
+) {
   return commit(runtime, caller, {
     writes: [runtime.db.update(apiKeys).set({ revokedAt: Date.now() }).where(which)],
-    audit,
     invalidates: "credentials",
-    bulk,
+    ...change,
   });
 }
 
@@ -27,12 +31,8 @@ function unrevoked({ principal }: Caller): SQL | undefined {
 export async function revokeKey(runtime: Runtime, caller: Caller, id: string): Promise<void> {
   const { name } = await requireKeyRow(runtime, caller, id);
   const which = and(eq(apiKeys.id, id), unrevoked(caller));
-  await revoke(runtime, caller, which, {
-    action: "key.revoke",
-    target: id,
-    details: { name },
-    when: anyRow(apiKeys, which),
-  });
+  const audit = { action: "key.revoke", target: id, details: { name }, when: anyRow(apiKeys, which) };
+  await revoke(runtime, caller, which, { audit, only: [`key:${id}`] });
 }
 
 export async function revokeKeyByValue(runtime: Runtime, caller: Caller, text: string): Promise<KeyRecord> {
@@ -49,6 +49,8 @@ export async function revokeKeyByValue(runtime: Runtime, caller: Caller, text: s
 export async function revokeAllKeys(runtime: Runtime, caller: Caller): Promise<number> {
   const which = unrevoked(caller);
   const details = sql`json_object('revoked', (select count(*) from ${apiKeys} where ${which}))`;
-  const audit = { action: "key.revoke_all", target: caller.principal.organizationId, details };
-  return Number((await revoke(runtime, caller, which, audit, true))?.details.revoked);
+  const { organizationId } = caller.principal;
+  const audit = { action: "key.revoke_all", target: organizationId, details };
+  const only: Change["only"] = organizationId === null ? undefined : [`organization:${organizationId}`];
+  return Number((await revoke(runtime, caller, which, { audit, only, bulk: true }))?.details.revoked);
 }

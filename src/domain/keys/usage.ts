@@ -3,7 +3,7 @@ import { z } from "zod";
 import { QUOTA_PERIODS } from "../../base/access.ts";
 import type { Caller } from "../../base/principal.ts";
 import { toIso } from "../../base/time.ts";
-import { keyUsage } from "../../storage/db/schema.ts";
+import { keyUsage, presentedKeys } from "../../storage/db/schema.ts";
 import { query, type Runtime } from "../../storage/runtime.ts";
 import { flushCounters } from "../audit/counters.ts";
 import { startOfHours } from "../audit/summary.ts";
@@ -32,9 +32,18 @@ export const usageRecord = z
   .meta({ id: "KeyUsage" });
 export type UsageRecord = z.output<typeof usageRecord>;
 
-async function readQuota(runtime: Runtime, { id, quota }: KeyRow): Promise<UsageRecord["quota"]> {
+async function wasPresented(runtime: Runtime, { id, lastUsedAt }: KeyRow): Promise<boolean> {
+  // An isolate of 0.1.0 leaves no mark, but does set the time of use.
+  if (lastUsedAt !== null) return true;
+  return (await query(runtime, runtime.db.select().from(presentedKeys).where(eq(presentedKeys.keyId, id)))).length > 0;
+}
+
+async function readQuota(runtime: Runtime, key: KeyRow): Promise<UsageRecord["quota"]> {
+  const { id, quota } = key;
   if (!quota) return null;
-  const used = await callLimiter(runtime, `key:${id}`, (limiter) => limiter.quotaUsed(quota.period));
+  const used = (await wasPresented(runtime, key))
+    ? await callLimiter(runtime, `key:${id}`, (limiter) => limiter.quotaUsed(quota.period))
+    : 0;
   return {
     ...quota,
     used,

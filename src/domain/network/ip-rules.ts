@@ -9,7 +9,7 @@ import type { Caller } from "../../base/principal.ts";
 import { toIso } from "../../base/time.ts";
 import { currentSnapshot } from "../../storage/cache/snapshot.ts";
 import { anyRow, CHANGED_MEANWHILE, type Check, retryingOnChange } from "../../storage/db/checks.ts";
-import { commit } from "../../storage/db/commit.ts";
+import { commit, confirmingIfGone } from "../../storage/db/commit.ts";
 import { listPage, type Page, type PageQuery } from "../../storage/db/paging.ts";
 import { ipRules } from "../../storage/db/schema.ts";
 import type { StoredIpRule } from "../../storage/facts.ts";
@@ -112,6 +112,7 @@ export async function createIpRule(
     writes: [runtime.db.insert(ipRules).values(row)],
     audit: { action: "ip_rule.create", target: row.id, details: auditDetails(row) },
     invalidates: "rules",
+    only: [],
   });
   return toRecord(row);
 }
@@ -140,12 +141,13 @@ export function updateIpRule(
       ],
       audit: { action: "ip_rule.update", target: id, details: auditDetails(after) },
       invalidates: "rules",
+      only: [],
     });
     return toRecord(after);
   });
 }
 
-export async function deleteIpRule(runtime: Runtime, caller: Caller, id: string, force: boolean): Promise<void> {
+async function removeIpRule(runtime: Runtime, caller: Caller, id: string, force: boolean): Promise<void> {
   const row = await requireRow(runtime, id);
   await commit(runtime, caller, {
     checks: force ? [] : lockOutChecks(runtime, caller, id),
@@ -157,7 +159,12 @@ export async function deleteIpRule(runtime: Runtime, caller: Caller, id: string,
       when: anyRow(ipRules, eq(ipRules.id, id)),
     },
     invalidates: "rules",
+    only: [],
   });
+}
+
+export function deleteIpRule(runtime: Runtime, caller: Caller, id: string, force: boolean): Promise<void> {
+  return confirmingIfGone(runtime, caller, () => removeIpRule(runtime, caller, id, force));
 }
 
 export async function checkAddress(runtime: Runtime, address: Address): Promise<AddressCheck> {

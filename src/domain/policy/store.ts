@@ -64,6 +64,7 @@ export async function savePolicy(
     ],
     audit: { action: "policy.update", target: "policy", details: { rules: policy.rules.length, etag: set.etag } },
     invalidates: "rules",
+    only: [],
   });
   return { policy, etag: `"${set.etag}"` };
 }

@@ -3,9 +3,9 @@ import { type SQL, sql } from "drizzle-orm";
 import { utf8 } from "../../base/crypto.ts";
 import { invalidField } from "../../base/errors.ts";
 import { INPUT_LIMITS } from "../../base/input-limits.ts";
-import { configsAmong, INJECTED_REFERENCES } from "../../storage/cache/snapshot.ts";
 import { listed } from "../../storage/db/bulk.ts";
 import type { Check } from "../../storage/db/checks.ts";
+import { configsAmong, INJECTED_REFERENCES } from "../../storage/db/read-state.ts";
 
 const TOO_MUCH = "the provider configs that the policy injects may total at most 4 MB";
 

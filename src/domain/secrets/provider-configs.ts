@@ -81,6 +81,7 @@ export async function putProviderConfig(
     ],
     audit: { action: "provider_config.put", target: reference, details: { isSecret } },
     invalidates: "rules",
+    only: [],
   });
 }
 
@@ -95,6 +96,7 @@ export async function deleteProviderConfigs(
     writes: [runtime.db.delete(providerConfigs).where(at(address))],
     audit: { action: "provider_config.delete", target, when: anyRow(providerConfigs, at(address)) },
     invalidates: "rules",
+    only: [],
   });
 }
 
@@ -122,6 +124,7 @@ export async function reencryptSecrets(runtime: Runtime, caller: Caller): Promis
     ),
     audit: { action: "provider_config.reencrypt", target: null, details: result },
     invalidates: "rules",
+    only: [],
     bulk: true,
   });
   return result;

@@ -29,6 +29,7 @@ export async function closeSession(runtime: Runtime, caller: Caller): Promise<vo
     writes: [runtime.db.delete(consoleSessions).where(eq(consoleSessions.hash, caller.principal.sessionHash ?? ""))],
     audit: { action: "console.sign_out", target: null },
     invalidates: "credentials",
+    only: [`session:${caller.principal.sessionHash}`],
   });
 }
 

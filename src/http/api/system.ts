@@ -2,7 +2,7 @@ import { swaggerUI } from "@hono/swagger-ui";
 import type { MiddlewareHandler } from "hono";
 import { z } from "zod";
 import { RefusalError } from "../../base/errors.ts";
-import { currentSnapshot } from "../../storage/cache/snapshot.ts";
+import { currentSnapshot, requireDatabase } from "../../storage/cache/snapshot.ts";
 import { logFailure } from "../../storage/runtime.ts";
 import { declaredAccess } from "../pipeline/authorize.ts";
 import { jsonReply } from "../pipeline/replies.ts";
@@ -63,7 +63,7 @@ export function mountSystem(api: Api): void {
   api.get(
     "/system/status",
     outsideTheDecision(async ({ env: { runtime } }) => {
-      await currentSnapshot(runtime);
+      await requireDatabase(runtime);
       return jsonReply({ status: "ok", service: runtime.settings.serviceName, time: new Date().toISOString() });
     }),
   );

@@ -1,9 +1,12 @@
 import { DurableObject } from "cloudflare:workers";
+import { Batcher } from "../../base/batcher.ts";
 import type { Env } from "../../base/env.ts";
 import { checkRequirement } from "../../base/principal.ts";
 import { SECOND } from "../../base/time.ts";
+import { TokenBucket } from "../../base/token-bucket.ts";
 import { visibleAuditIds } from "../../domain/audit/log.ts";
 import { identifyCredentialRef } from "../../domain/keys/credential-ref.ts";
+import { type BanCollector, type BanEvent, saveBanEvents } from "../../domain/limits/outbox.ts";
 import { identifySession } from "../../domain/sessions/console-sessions.ts";
 import { LIVE_FEED } from "../../guard/access.ts";
 import { CachedFacts } from "../../storage/cache/cached-facts.ts";
@@ -28,8 +31,24 @@ async function eventsFor(facts: Facts, { origin, sessionHash }: Listener, events
   return events.filter((event) => event.type !== "audit" || visible.has(event.id));
 }
 
-/** Fans events out to hibernating WebSockets. It stores nothing, and no decision waits for it. */
-export class EventFeed extends DurableObject<Env> implements Feed {
+/** The ceiling on what automatic bans cost D1. Past it they wait in their addresses' outboxes. */
+const BAN_BATCHES = { perSecond: 2, burst: 5, mostEvents: 1000 };
+
+/** Fans events out to hibernating WebSockets, and saves automatic bans in batches. It stores nothing itself. */
+export class EventFeed extends DurableObject<Env> implements Feed, BanCollector {
+  readonly #banBatches = new TokenBucket(BAN_BATCHES.perSecond, BAN_BATCHES.burst);
+  readonly #bans = new Batcher<BanEvent, void>(
+    async (events) => {
+      this.#banBatches.take(Date.now());
+      this.ctx.waitUntil(this.publish(await saveBanEvents(this.env, events)));
+    },
+    { mostItems: BAN_BATCHES.mostEvents, delayMs: () => this.#banBatches.waitMs(Date.now()) },
+  );
+
+  collectBans(events: BanEvent[]): Promise<void> {
+    return this.#bans.add(events);
+  }
+
   override async fetch(request: Request): Promise<Response> {
     const { 0: client, 1: server } = new WebSocketPair();
     this.ctx.acceptWebSocket(server);

@@ -19,7 +19,7 @@ export function requestContextOrRefusal(
   execution: Runtime["execution"],
 ): RequestContext | Response {
   try {
-    return createRequestContext(createRuntime(env, execution), request);
+    return createRequestContext(createRuntime(env, execution, request), request);
   } catch (error) {
     return misconfiguredReply(request, error);
   }

@@ -3,10 +3,14 @@ import { randomId } from "../../base/crypto.ts";
 import { RefusalError } from "../../base/errors.ts";
 import { actorId, type Caller } from "../../base/principal.ts";
 import { sleep } from "../../base/time.ts";
+import type { ChangeNotice } from "../cache/replica-protocol.ts";
+import { tellReplicas } from "../cache/tell-replicas.ts";
+import type { Tag } from "../changes.ts";
 import { type AuditRecord, publishEvents, toAuditRecord } from "../events.ts";
 import { call, inBackground, type Runtime } from "../runtime.ts";
 import { type Check, callerChecks, checkStatement, failedCheck } from "./checks.ts";
 import type { Database, Statement } from "./client.ts";
+import { type RegisteredReplica, selectLiveReplicas } from "./replica-leases.ts";
 import { auditLog, state } from "./schema.ts";
 import { DATABASE_NOW } from "./setup.ts";
 
@@ -23,8 +27,10 @@ export interface Change {
   checks?: Check[];
   writes: Statement[];
   audit: AuditEntry;
-  /** What isolates may have cached of the old state. Leave it out only if nothing cached is affected. */
+  /** What may be cached of the old state: credentials, or the rules as well. Leave it out only if nothing cached is affected. */
   invalidates?: "credentials" | "rules";
+  /** Narrows `invalidates` to the credentials with these tags, so that the others stay cached. */
+  only?: Tag[];
   /** Touches any number of rows, so it may take longer than other calls. */
   bulk?: boolean;
 }
@@ -34,9 +40,21 @@ const BULK_TIMEOUT_FACTOR = 6;
 /** Covers timers that fire early and clocks that tick at slightly different rates. */
 const LEASE_MARGIN = { ms: 5, share: 0.01 };
 
-function selectLongestLease(db: Database) {
-  const ms = sql<number>`max(lease_ms, long_leases_end_at - ${DATABASE_NOW})`.as("ms");
-  return db.select({ ms }).from(state);
+/** How many changes a cache can fall behind and still keep what they did not touch. */
+const KEPT_CHANGES = 64;
+
+/** What a writer must wait for once its transaction is over. */
+interface Leases {
+  /** The longest that an isolate may hold. */
+  isolateMs: number;
+  replicas: RegisteredReplica[];
+  notice: ChangeNotice;
+}
+
+function selectLeases(db: Database) {
+  const { version, changes, rulesVersion, hasImportedKeys } = state;
+  const ms = sql<number>`max(lease_ms, isolate_leases_end_at - ${DATABASE_NOW})`.as("ms");
+  return db.select({ ms, version, changes, rulesVersion, hasImportedKeys }).from(state);
 }
 
 export async function waitForLeaseExpiry(leaseMs: number): Promise<void> {
@@ -49,15 +67,17 @@ async function transact(
   caller: Caller,
   statements: Statement[],
   { checks: own = [], bulk }: Pick<Change, "checks" | "bulk">,
-): Promise<{ leaseMs: number; results: unknown[] }> {
+): Promise<{ leases: Leases; results: unknown[] }> {
   const { db, settings } = runtime;
   const checks = [...callerChecks(caller.principal, Date.now()), ...own];
   const guards = checks.map((check, index) => checkStatement(db, check, index));
   const timeoutMs = settings.storageTimeoutMs * (bulk ? BULK_TIMEOUT_FACTOR : 1);
   try {
-    const batch = db.batch([selectLongestLease(db), ...guards, ...statements]);
-    const [[lease], ...results] = await call(runtime, "D1", batch, timeoutMs);
-    return { leaseMs: lease?.ms ?? settings.leaseMs, results: results.slice(guards.length) };
+    const batch = db.batch([selectLiveReplicas(db), ...guards, ...statements, selectLeases(db)]);
+    const [replicas, ...results] = await call(runtime, "D1", batch, timeoutMs);
+    const [{ ms, ...notice }] = results.pop() as [Awaited<ReturnType<typeof selectLeases>>[number]];
+    const isolateMs = Math.max(ms, ...replicas.map(({ isolateLeaseMs }) => isolateLeaseMs));
+    return { leases: { isolateMs, replicas, notice }, results: results.slice(guards.length) };
   } catch (error) {
     const check = failedCheck(error, checks);
     throw check ? new RefusalError(check.otherwise) : error;
@@ -66,7 +86,26 @@ async function transact(
 
 /** For a change made outside D1: confirms the caller, and gives the lease to wait out afterwards. */
 export async function confirmCaller(runtime: Runtime, caller: Caller): Promise<number> {
-  return (await transact(runtime, caller, [], {})).leaseMs;
+  return (await transact(runtime, caller, [], {})).leases.isolateMs;
+}
+
+/** Isolates take their leases from the replicas, so the wait for theirs starts once every replica has been told. */
+async function breakLeases(runtime: Runtime, { isolateMs, replicas, notice }: Leases): Promise<void> {
+  await tellReplicas(runtime, replicas, notice);
+  await waitForLeaseExpiry(isolateMs);
+}
+
+/** Runs a deletion. If the record is already gone, an earlier call may have been saved but not confirmed, so this confirms it. */
+export async function confirmingIfGone(runtime: Runtime, caller: Caller, deletion: () => Promise<void>): Promise<void> {
+  try {
+    await deletion();
+  } catch (error) {
+    if (error instanceof RefusalError && error.refusal.code === "not_found") {
+      const { leases } = await transact(runtime, caller, [], {});
+      if (leases.replicas.length > 0) await breakLeases(runtime, leases);
+    }
+    throw error;
+  }
 }
 
 function insertAudit(db: Database, { principal, client }: Caller, { action, target, details = {}, when }: AuditEntry) {
@@ -78,8 +117,15 @@ function insertAudit(db: Database, { principal, client }: Caller, { action, targ
     .returning();
 }
 
-function replaceVersions(db: Database, invalidates: NonNullable<Change["invalidates"]>): Statement {
-  return db.update(state).set({ version: randomId(), rulesVersion: invalidates === "rules" ? randomId() : undefined });
+function replaceVersions(db: Database, { invalidates, only = ["credentials"] }: Change): Statement {
+  const version = randomId();
+  const tags: Tag[] = invalidates === "rules" ? ["rules", ...only] : only;
+  const kept = sql`iif(json_array_length(changes) >= ${KEPT_CHANGES}, json_remove(changes, '$[0]'), changes)`;
+  return db.update(state).set({
+    version,
+    rulesVersion: invalidates === "rules" ? randomId() : undefined,
+    changes: sql`json_insert(${kept}, '$[#]', json_array(version, ${version}, json(${JSON.stringify(tags)})))`,
+  });
 }
 
 /**
@@ -89,12 +135,12 @@ function replaceVersions(db: Database, invalidates: NonNullable<Change["invalida
  */
 export async function commit(runtime: Runtime, caller: Caller, change: Change): Promise<AuditRecord | undefined> {
   const { db } = runtime;
-  const versions = change.invalidates ? [replaceVersions(db, change.invalidates)] : [];
+  const versions = change.invalidates ? [replaceVersions(db, change)] : [];
   const statements = [insertAudit(db, caller, change.audit), ...change.writes, ...versions];
-  const { leaseMs, results } = await transact(runtime, caller, statements, change);
+  const { leases, results } = await transact(runtime, caller, statements, change);
   const records = (results[0] as Awaited<ReturnType<typeof insertAudit>>).map(toAuditRecord);
   const events = records.map((record) => ({ type: "audit" as const, ...record }));
   inBackground(runtime, publishEvents(runtime, events));
-  if (change.invalidates) await waitForLeaseExpiry(leaseMs);
+  if (change.invalidates) await breakLeases(runtime, leases);
   return records[0];
 }

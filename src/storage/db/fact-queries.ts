@@ -5,7 +5,14 @@ import type { Runtime } from "../runtime.ts";
 import { listed } from "./bulk.ts";
 import type { Statement } from "./client.ts";
 import { consoleSessions, profiles, roles } from "./schema.ts";
-import { copiesQuery, decidingCopy, selectByHash, toKnownSecret } from "./stored-secrets.ts";
+import {
+  copiesQuery,
+  decidingCopy,
+  markPresented,
+  type SecretRow,
+  selectByHash,
+  toKnownSecret,
+} from "./stored-secrets.ts";
 
 /** Each fact that was found, with the id that it was asked for by. */
 type Found = [id: string, fact: Fact][];
@@ -23,6 +30,14 @@ function kindQuery<Rows>(
   return { statement, found: found as KindQuery["found"] };
 }
 
+async function secretsFound(runtime: Runtime, ids: string[], rows: (SecretRow | undefined)[]): Promise<Found> {
+  await markPresented(
+    runtime,
+    rows.filter((row) => row !== undefined),
+  );
+  return rows.flatMap((row, index): Found => (row ? [[ids[index] as string, toKnownSecret(row)]] : []));
+}
+
 async function queryFor(runtime: Runtime, kind: FactQuery["kind"], queries: FactQuery[]): Promise<KindQuery> {
   const { db } = runtime;
   const ids = queries.map(({ id }) => id);
@@ -30,15 +45,16 @@ async function queryFor(runtime: Runtime, kind: FactQuery["kind"], queries: Fact
     case "key": {
       const keys = queries.filter((query) => query.kind === kind);
       const { statement, copiesIn } = await copiesQuery(runtime, keys);
-      return kindQuery(statement, async (rows) =>
-        (await copiesIn(rows)).flatMap((copies, index): Found => {
-          const row = decidingCopy(copies);
-          return row ? [[ids[index] as string, toKnownSecret(row)]] : [];
-        }),
-      );
+      return kindQuery(statement, async (rows) => secretsFound(runtime, ids, (await copiesIn(rows)).map(decidingCopy)));
     }
     case "secret":
-      return kindQuery(selectByHash(db, ids), (rows) => rows.map((row) => [row.secret.hash, toKnownSecret(row)]));
+      return kindQuery(selectByHash(db, ids), (rows) =>
+        secretsFound(
+          runtime,
+          rows.map(({ secret }) => secret.hash),
+          rows,
+        ),
+      );
     case "profile": {
       const statement = db
         .select({ profile: profiles, roleScopes: roles.scopes })

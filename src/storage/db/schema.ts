@@ -1,6 +1,8 @@
 import { sql } from "drizzle-orm";
 import { index, integer, primaryKey, sqliteTable, text } from "drizzle-orm/sqlite-core";
 import { type Quota, type RateLimit, ROLES } from "../../base/access.ts";
+import type { Region } from "../../base/region.ts";
+import type { History } from "../changes.ts";
 
 // Times are milliseconds since the epoch. No foreign key cascades: a drizzle-kit table rebuild would fire it.
 
@@ -20,12 +22,32 @@ export const state = sqliteTable("state", {
   rulesVersion: text("rules_version").notNull(),
   /** The longest lease an isolate may take from now on. */
   leaseMs: integer("lease_ms").notNull(),
-  /** By the database's clock, when leases taken before `leaseMs` was lowered have all ended. */
+  /** By the database's clock, when every longer lease has ended, those of replicas included. A writer of 0.1.0 waits for it. */
   longLeasesEndAt: integer("long_leases_end_at").notNull(),
+  /** The same for isolates alone. A trigger sets it whenever `leaseMs` is lowered, so that it also holds when 0.1.0 does that. */
+  isolateLeasesEndAt: integer("isolate_leases_end_at").notNull().default(0),
+  /** The last few changes that replaced `version`, and what each touched. */
+  changes: text("changes", { mode: "json" }).$type<History["changes"]>().notNull().default([]),
+  /** The UTC day, as its first millisecond, and the rows that optional writes have used on it. */
+  budgetDay: integer("budget_day").notNull().default(0),
+  budgetUsed: integer("budget_used").notNull().default(0),
   /** Generated once; ephemeral keys are signed with a key derived from it. */
   seed: text("seed").notNull(),
   saltCheck: text("salt_check"),
   hasImportedKeys: integer("has_imported_keys", { mode: "boolean" }).notNull(),
+});
+
+/** The replicas that hold a lease, which a writer must tell of its change. */
+export const replicas = sqliteTable("replicas", {
+  /** The Durable Object's id. */
+  id: text("id").primaryKey(),
+  region: text("region").$type<Region>().notNull(),
+  /** By the database's clock. */
+  expiresAt: integer("expires_at").notNull(),
+  /** The longest lease that an isolate may hold from this replica. */
+  isolateLeaseMs: integer("isolate_lease_ms").notNull(),
+  /** The last version that the replica found by itself. */
+  appliedVersion: text("applied_version"),
 });
 
 export const policy = sqliteTable("policy", {
@@ -118,6 +140,12 @@ export const keySecrets = sqliteTable(
   },
   (table) => [index("key_secrets_by_key").on(table.keyId)],
 );
+
+/**
+ * The keys with a quota that have been presented. A Durable Object stays where it is first called,
+ * so an administrator's look at a quota must not call it before the key's own traffic has.
+ */
+export const presentedKeys = sqliteTable("presented_keys", { keyId: text("key_id").primaryKey() });
 
 export const ipRules = sqliteTable("ip_rules", {
   seq: sequence(),

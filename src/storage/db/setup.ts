@@ -29,7 +29,7 @@ interface StoredSetup {
   seed: string;
   saltCheck: string | null;
   leaseMs: number;
-  recordedBootstrapKeys: number;
+  bootstrapDigests: string[];
 }
 
 function saltCheckFor(runtime: Runtime, seed: string): Promise<string> {
@@ -45,9 +45,13 @@ export async function requireSameSalt(runtime: Runtime, { seed, saltCheck }: Sto
   );
 }
 
+/** Whether this isolate's salt, lease and bootstrap keys are the ones on record. */
 export async function matchesSettings(runtime: Runtime, stored: StoredSetup): Promise<boolean> {
-  const digests = await bootstrapDigests(runtime);
-  return stored.leaseMs === runtime.settings.leaseMs && stored.recordedBootstrapKeys === digests.length;
+  return (
+    stored.leaseMs === runtime.settings.leaseMs &&
+    (await bootstrapDigests(runtime)).every((digest) => stored.bootstrapDigests.includes(digest)) &&
+    stored.saltCheck === (await saltCheckFor(runtime, stored.seed))
+  );
 }
 
 /** Records what later deployments need to know of this one: its salt, its lease and its bootstrap keys. */

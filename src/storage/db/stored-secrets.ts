@@ -4,10 +4,10 @@ import { sameDigest, sha256Hex } from "../../base/crypto.ts";
 import { hashKey, inertHash, parseKey } from "../../base/key-format.ts";
 import { BOOTSTRAP_KEY_ID, restrictionsOf } from "../../base/principal.ts";
 import type { FactQuery, KnownSecret } from "../facts.ts";
-import { query, type Runtime } from "../runtime.ts";
+import { logFailure, query, type Runtime } from "../runtime.ts";
 import { listed } from "./bulk.ts";
 import type { Database } from "./client.ts";
-import { apiKeys, keySecrets, profiles } from "./schema.ts";
+import { apiKeys, keySecrets, presentedKeys, profiles } from "./schema.ts";
 
 type KeyQuery = FactQuery & { kind: "key" };
 
@@ -16,8 +16,12 @@ const NEWEST_SECRETS = 4;
 
 function selectSecrets(db: Database, where: SQL | undefined) {
   const position = sql<number>`key_secrets.rowid`.as("position");
+  const isUnmarked =
+    sql<number>`api_keys.quota is not null and api_keys.id not in (select key_id from presented_keys)`.as(
+      "is_unmarked",
+    );
   return db
-    .select({ secret: keySecrets, position, key: apiKeys, ownerStatus: profiles.status })
+    .select({ secret: keySecrets, position, key: apiKeys, ownerStatus: profiles.status, isUnmarked })
     .from(keySecrets)
     .leftJoin(apiKeys, eq(apiKeys.id, keySecrets.keyId))
     .leftJoin(profiles, eq(profiles.id, apiKeys.ownerId))
@@ -28,6 +32,14 @@ export type SecretRow = Awaited<ReturnType<typeof selectSecrets>>[number];
 
 export function selectByHash(db: Database, hashes: string[]) {
   return selectSecrets(db, inArray(keySecrets.hash, listed(hashes)));
+}
+
+/** Notes the first use of keys with a quota. It happens once in a key's life, and a failure does not stop the request. */
+export async function markPresented(runtime: Runtime, rows: SecretRow[]): Promise<void> {
+  const ids = rows.flatMap(({ isUnmarked, secret }) => (isUnmarked ? [secret.keyId] : []));
+  if (ids.length === 0) return;
+  const insert = runtime.db.insert(presentedKeys).select(sql`select value from ${listed(ids)} where true`);
+  await query(runtime, insert.onConflictDoNothing()).catch((error: unknown) => logFailure(runtime, error));
 }
 
 export function toKnownSecret({

@@ -126,9 +126,16 @@ describe("leased permits", () => {
       .poll(() => isolates.every(({ storage }) => storage.calls.some(({ operation }) => operation === "giveBack")))
       .toBe(true);
     const late = await times(3, () => inTurn(420, call));
+    // Permits that are still out come back when their lease ends, and then admit the rest.
+    const replies = [...early, ...late.flat()];
+    await expect
+      .poll(async () => {
+        replies.push(...(await inTurn(40, call)));
+        return outcomes(replies)[200];
+      })
+      .toBe(1200);
     await sleep(600);
-    const last = await inTurn(40, call);
-    expect(outcomes([...early, ...late.flat(), ...last])).toEqual({ 200: 1200, "429 rate_limited": 109 });
+    expect(outcomes(await inTurn(40, call))).toEqual({ "429 rate_limited": 40 });
   });
 
   it("end within one lease of an automatic ban, which stops guesses at once", async () => {

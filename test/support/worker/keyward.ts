@@ -19,8 +19,9 @@ export function advanceClock(ms) {
 /**
  * The Worker on the test's real D1, KV and Durable Objects. Each call gives a new environment
  * object, and so a Worker with empty caches: a second one stands for a restart or another isolate.
+ * With a `continent` it uses that region's replica. Without, it has no such binding, as under 0.1.0's wrangler.toml.
  */
-export function startKeyward(settings = {}) {
+export function startKeyward(settings = {}, { continent } = {}) {
   const storage = new StorageTap();
   taps.push(storage);
   const upstream = { requests: [], answer: () => Response.json({ from: "upstream" }) };
@@ -32,9 +33,14 @@ export function startKeyward(settings = {}) {
     },
   };
   const env = { ...storage.wrap(bindings), UPSTREAM, ...SECRETS, ...ROOMY_LIMITS, CACHE_LEASE_MS: "40", ...settings };
+  if (!continent) delete env.KEYWARD_REPLICA;
   const context = { waitUntil() {} };
   const send = (path, options = {}) =>
-    worker.fetch(new Request((options.origin ?? ORIGIN) + path, requestInit(options)), env, context);
+    worker.fetch(
+      new Request((options.origin ?? ORIGIN) + path, { ...requestInit(options), cf: { continent } }),
+      env,
+      context,
+    );
   return { ...clientOver(send), env, context, storage, upstream, runCron: () => worker.scheduled({}, env, context) };
 }
 

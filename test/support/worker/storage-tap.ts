@@ -11,7 +11,7 @@ function expectWithinD1Limits({ sql, values }) {
 }
 
 export class StorageTap {
-  /** Each call as { kind: "D1" | "KV" | "DO" | "FEED", operation, statements? }. */
+  /** Each call as { kind: "D1" | "KV" | "DO" | "FEED" | "REPLICA", operation, statements? }. */
   calls = [];
   rowsWritten = 0;
   rowsRead = 0;
@@ -44,11 +44,14 @@ export class StorageTap {
     this.intercept = (_call, proceed) => proceed();
   }
 
-  wrap({ KEYWARD_DB, KEYWARD_KV, KEYWARD_LIMITER, KEYWARD_FEED }) {
+  wrap({ KEYWARD_DB, KEYWARD_KV, KEYWARD_LIMITER, KEYWARD_FEED, KEYWARD_REPLICA }) {
     return {
       KEYWARD_DB: this.#database(KEYWARD_DB),
       KEYWARD_KV: this.#methods("KV", KEYWARD_KV),
       KEYWARD_LIMITER: { getByName: (name) => this.#methods("DO", KEYWARD_LIMITER.getByName(name), name) },
+      KEYWARD_REPLICA: {
+        getByName: (name, options) => this.#methods("REPLICA", KEYWARD_REPLICA.getByName(name, options), name),
+      },
       KEYWARD_FEED: { getByName: (name) => this.#methods("FEED", KEYWARD_FEED.getByName(name), name) },
     };
   }

@@ -1,0 +1,51 @@
+import { sql } from "drizzle-orm";
+import { MINUTE, toIso } from "../../base/time.ts";
+import { asRows } from "../../storage/db/bulk.ts";
+import type { Database, Statement } from "../../storage/db/client.ts";
+import { apiKeys, keyUsage, securityCounts } from "../../storage/db/schema.ts";
+import { publishEvents } from "../../storage/events.ts";
+import { inBackground, logFailure, query, type Runtime } from "../../storage/runtime.ts";
+import type { Counts, Incident, Use } from "./counts.ts";
+
+/** `lastUsedAt` has an index, so each update writes two rows. */
+const LAST_USED_GRAIN_MS = MINUTE;
+
+function writeUses(db: Database, uses: Use[]): Statement[] {
+  const lastUses = JSON.stringify(uses.map(({ keyId, lastAllowedAt }) => [keyId, lastAllowedAt]));
+  return [
+    db
+      .insert(keyUsage)
+      .select(asRows(keyUsage, uses))
+      .onConflictDoUpdate({
+        target: [keyUsage.keyId, keyUsage.hour],
+        set: { allowed: sql`allowed + excluded.allowed`, refused: sql`refused + excluded.refused` },
+      }),
+    db
+      .update(apiKeys)
+      .set({ lastUsedAt: sql`used.at` })
+      .from(sql`(select value ->> 0 as key_id, value ->> 1 as at from json_each(${lastUses})) as used`)
+      .where(sql`${apiKeys.id} = used.key_id and used.at > coalesce(last_used_at, 0) + ${LAST_USED_GRAIN_MS}`),
+  ];
+}
+
+function writeIncidents(db: Database, incidents: Incident[]): Statement {
+  const { hour, kind, source, ip } = securityCounts;
+  return db
+    .insert(securityCounts)
+    .select(asRows(securityCounts, incidents))
+    .onConflictDoUpdate({ target: [hour, kind, source, ip], set: { count: sql`count + excluded.count` } });
+}
+
+/** Writes counts to D1 and the live feed. Counts that fail to save are dropped: a retry could add them twice. */
+export async function saveCounts(runtime: Runtime, { uses, incidents }: Counts): Promise<void> {
+  const { db } = runtime;
+  const [first, ...rest] = [
+    ...(uses.length > 0 ? writeUses(db, uses) : []),
+    ...(incidents.length > 0 ? [writeIncidents(db, incidents)] : []),
+  ];
+  if (!first) return;
+  const at = toIso(Date.now());
+  const events = incidents.map(({ kind, source, ip, count }) => ({ type: kind, at, source, ip, count }));
+  if (events.length > 0) inBackground(runtime, publishEvents(runtime, events));
+  await query(runtime, db.batch([first, ...rest])).catch((error: unknown) => logFailure(runtime, error));
+}
