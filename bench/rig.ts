@@ -26,7 +26,7 @@ function settingsWith(limit: number): Record<string, string> {
   };
 }
 
-function build(name: string): string {
+export function build(name: string): string {
   const { outputFiles } = buildSync({
     entryPoints: [`${import.meta.dirname}/workers/${name}.ts`],
     bundle: true,
@@ -38,13 +38,18 @@ function build(name: string): string {
   return outputFiles[0]?.text ?? "";
 }
 
-/** The same Worker on the same storage, in a fresh isolate that counts its storage calls. */
-export function countingTwin(name: string, original: V4WorkerOptions, script: string): V4WorkerOptions {
+/** A Worker whose entry is `wrapper`, which imports `script` as ./subject.js. */
+export function wrapped(original: V4WorkerOptions, wrapper: string, script: string): V4WorkerOptions {
   const modules = [
-    { type: "ESModule", path: "/counting.js", contents: build("counting") },
+    { type: "ESModule", path: "/wrapper.js", contents: wrapper },
     { type: "ESModule", path: "/subject.js", contents: script },
   ];
-  return { ...original, name: `${name}-counted`, modules } as V4WorkerOptions;
+  return { ...original, modules } as V4WorkerOptions;
+}
+
+/** The same Worker on the same storage, in a fresh isolate that counts its storage calls. */
+export function countingTwin(name: string, original: V4WorkerOptions, script: string): V4WorkerOptions {
+  return wrapped({ ...original, name: `${name}-counted` }, build("counting"), script);
 }
 
 export function startRig(inspected: boolean): Promise<Miniflare> {
