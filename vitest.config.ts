@@ -58,7 +58,7 @@ export default defineConfig({
         },
       },
       inNode("system", ["system", "cli", "client", "import-files"]),
-      ...["browser", "proxies", "package", "compatibility", "clients"].map((name) => inNode(name)),
+      ...["browser", "proxies", "package", "compatibility", "clients", "simulation"].map((name) => inNode(name)),
     ],
   },
 });

@@ -14,13 +14,13 @@ const LARGE = { keys: 100_000, ipRules: 10_000, policyRules: 1000 };
 const SPREAD = 200;
 const WHOAMI = "/keyward/whoami";
 const MASTER_KEY = randomUUID();
+export const MASTER_SETTINGS = { ENCRYPTION_SALT: MASTER_KEY, MASTER_KEY };
 const BANNED_IP = "192.0.2.66";
 
 /** Every check is on, as in production. Only the limits differ from the defaults. */
 function settingsWith(limit: number): Record<string, string> {
   return {
-    ENCRYPTION_SALT: MASTER_KEY,
-    MASTER_KEY,
+    ...MASTER_SETTINGS,
     RATE_LIMIT_MAX_REQUESTS: String(limit),
     RATE_LIMIT_KEY_GENERATION: "1000",
   };
@@ -49,7 +49,12 @@ export function wrapped(original: V4WorkerOptions, wrapper: string, script: stri
 
 /** The same Worker on the same storage, in a fresh isolate that counts its storage calls. */
 export function countingTwin(name: string, original: V4WorkerOptions, script: string): V4WorkerOptions {
-  return wrapped({ ...original, name: `${name}-counted` }, build("counting"), script);
+  const { durableObjects } = original;
+  const ownReplica = durableObjects && {
+    ...durableObjects,
+    KEYWARD_REPLICA: { className: "Replica", useSQLite: true },
+  };
+  return wrapped({ ...original, name: `${name}-counted`, durableObjects: ownReplica }, build("counting"), script);
 }
 
 export function startRig(inspected: boolean): Promise<Miniflare> {
@@ -98,7 +103,7 @@ export async function ask<Reply>(
   return JSON.parse(text);
 }
 
-async function createKeys(miniflare: Miniflare, name: string, count: number): Promise<string[]> {
+export async function createKeys(miniflare: Miniflare, name: string, count: number): Promise<string[]> {
   const keys: string[] = [];
   while (keys.length < count) {
     keys.push(

@@ -29,7 +29,7 @@ export async function inspect<Result>(
 /** The megabytes that an isolate's heap holds once its garbage is gone. */
 export function liveHeapMb(miniflare: Miniflare, name: string): Promise<number> {
   return inspect(miniflare, name, async (send) => {
-    // WindowResult a snapshot forces a full collection.
+    // Taking a snapshot forces a full collection.
     await send("HeapProfiler.takeHeapSnapshot");
     return Number((await send("Runtime.getHeapUsage")).usedSize) / 2 ** 20;
   });
@@ -50,5 +50,41 @@ export function allocatedBytes(miniflare: Miniflare, name: string, work: () => P
     await work();
     const { profile } = await send("HeapProfiler.stopSampling");
     return sizeOf((profile as { head: SampledNode }).head);
+  });
+}
+
+interface Profile {
+  nodes: { id: number; callFrame: { functionName: string } }[];
+  samples: number[];
+  timeDeltas: number[];
+}
+
+const SAMPLING_INTERVAL_US = 100;
+
+/** When one isolate was busy during `work`, and for how long, its garbage collection included. An estimate, from V8's sampling. */
+export function cpuSamples(
+  miniflare: Miniflare,
+  name: string,
+  work: () => Promise<unknown>,
+): Promise<{ atMs: number; busyMs: number }[]> {
+  return inspect(miniflare, name, async (send) => {
+    await send("Profiler.enable");
+    await send("Profiler.setSamplingInterval", { interval: SAMPLING_INTERVAL_US });
+    await send("Profiler.start");
+    await work();
+    const { nodes, samples, timeDeltas } = (await send("Profiler.stop")).profile as Profile;
+    if (process.env.PROF)
+      (await import("node:fs")).appendFileSync(
+        process.env.PROF,
+        JSON.stringify({ name, nodes, samples, timeDeltas }) + "\n",
+      );
+    const outside = nodes.filter(({ callFrame }) => /^\((idle|program)\)$/.test(callFrame.functionName));
+    let atMs = 0;
+    return timeDeltas.flatMap((us, index) => {
+      atMs += us / 1000;
+      // A long gap before a sample is time in which something else ran.
+      const busyMs = Math.min(us, 3 * SAMPLING_INTERVAL_US) / 1000;
+      return outside.some(({ id }) => id === samples[index]) ? [] : [{ atMs, busyMs }];
+    });
   });
 }

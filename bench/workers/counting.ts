@@ -1,6 +1,6 @@
 // Wraps a Worker to count its storage calls. It runs in a pass of its own, never while speed is measured.
 // @ts-expect-error: the module is supplied at launch.
-import subject from "./subject.js";
+import * as subject from "./subject.js";
 
 const counts = { d1Calls: 0, d1RowsRead: 0, d1RowsWritten: 0, objectCalls: 0, kvCalls: 0 };
 
@@ -44,8 +44,18 @@ function countedCalls(target: object, counter: "objectCalls" | "kvCalls"): objec
 function counted(name: string, binding: unknown): unknown {
   if (name.endsWith("DB")) return countedDatabase(binding as D1Database);
   if (name.endsWith("KV")) return countedCalls(binding as KVNamespace, "kvCalls");
-  if (!/LIMITER|FEED/.test(name)) return binding;
+  if (!/LIMITER|FEED|REPLICA/.test(name)) return binding;
   return { getByName: (id: string) => countedCalls((binding as DurableObjectNamespace).getByName(id), "objectCalls") };
+}
+
+const countedBindings = (env: object): object =>
+  Object.fromEntries(Object.entries(env).map(([name, binding]) => [name, counted(name, binding)]));
+
+/** It runs in this isolate, so that what it asks of D1 is counted too. */
+export class Replica extends (subject.Replica ?? Object) {
+  constructor(state: DurableObjectState, env: object) {
+    super(state, countedBindings(env));
+  }
 }
 
 let countedEnv: object | undefined;
@@ -53,7 +63,7 @@ let countedEnv: object | undefined;
 export default {
   fetch(request: Request, env: object, context: ExecutionContext): Response | Promise<Response> {
     if (request.url.endsWith("/counts")) return Response.json(counts);
-    countedEnv ??= Object.fromEntries(Object.entries(env).map(([name, binding]) => [name, counted(name, binding)]));
-    return subject.fetch(request, countedEnv, context);
+    countedEnv ??= countedBindings(env);
+    return subject.default.fetch(request, countedEnv, context);
   },
 };

@@ -37,7 +37,7 @@ export async function traffic(world: World, clients: Client[], seconds: number):
   const gapMs = CALL_EVERY_MS / clients.length;
   const began = performance.now();
   for (let index = 0; index * gapMs < seconds * 1000; index++) {
-    await sleep(began + (index + 0.8 * ((index * 0.618) % 1)) * gapMs - performance.now());
+    await sleep(Math.max(0, began + (index + 0.8 * ((index * 0.618) % 1)) * gapMs - performance.now()));
     replies.push(check(world, clients[index % clients.length] as Client));
   }
   return Promise.all(replies);

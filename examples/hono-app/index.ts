@@ -3,7 +3,7 @@ import { Hono } from "hono";
 import keywardWorker, { type Env } from "keyward";
 import { type KeywardEnv, keyward, requireRole, requireScopes } from "keyward/hono";
 
-export { EventFeed, Limiter } from "keyward";
+export { EventFeed, Limiter, Replica } from "keyward";
 
 const app = new Hono<KeywardEnv & { Bindings: Env }>();
 

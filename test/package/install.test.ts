@@ -134,7 +134,7 @@ describe("the packed package", () => {
     const code = `import { Hono } from "hono";
       import gateway, { type Env, type Verifier } from "keyward";
       import { keyward, type KeywardEnv, requireRole } from "keyward/hono";
-      export { EventFeed, Limiter } from "keyward";
+      export { EventFeed, Limiter, Replica } from "keyward";
       const app = new Hono<KeywardEnv & { Bindings: Env & { KEYWARD: Service<Verifier> } }>();
       app.get("/mine", keyward(), requireRole("Curator"), async (c) => {
         // @ts-expect-error

@@ -9,8 +9,10 @@ const never = () => new Promise(() => {});
 export class Platform {
   /** The shares of calls that are slow, and that are lost on the way there or on the way back. */
   faults = { slow: 0, lost: 0 };
-  /** What cannot be reached at present: "D1", or a replica's name. */
+  /** What cannot be reached at present: "D1", a replica's name, or one of the objects' methods. */
   cutOff = new Set();
+  /** Regions to which D1's answers are slow. */
+  lagging = new Set();
   /** By class and name. */
   objects = new Map();
   sqlite = new DatabaseSync(":memory:");
@@ -36,6 +38,7 @@ export class Platform {
     try {
       await this.#oneWay(place.region, region, target);
       const result = structuredClone(await work());
+      if (target === "D1" && this.lagging.has(place.region)) await this.clock.sleep(LONGEST_DELAY_MS / 3);
       await this.#oneWay(region, place.region, target);
       return result;
     } finally {
@@ -146,7 +149,8 @@ export class Platform {
           (...values) => {
             const object = this.#object(className, name, options?.locationHint ?? place.region);
             const sent = structuredClone(values);
-            return this.call(place, object.region, name, () => this.#run(object, operation, sent));
+            const target = this.cutOff.has(operation) ? operation : name;
+            return this.call(place, object.region, target, () => this.#run(object, operation, sent));
           };
         return new Proxy({}, { get: (_, operation) => method(operation) });
       },

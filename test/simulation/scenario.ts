@@ -149,23 +149,41 @@ class Scenario {
     this.keys[index] = made;
   }
 
+  farAndNear() {
+    return ["enam", "apac"].map((wanted) => this.isolates.find(({ region }) => region === wanted));
+  }
+
   /** An administrator far away looks at a new key's quota, which its client then spends. */
   async spendQuota() {
-    const [far, near] = ["enam", "apac"].map((wanted) => this.isolates.find(({ region }) => region === wanted));
+    const [far, near] = this.farAndNear();
     const key = await this.addKey(far, { quota: { limit: QUOTA, period: "total" } });
     if (!key) return;
     await far.call(`${KEYS}/${key.id}/usage`, { key: MASTER_KEY });
     await times(QUOTA + 2, () => this.check(near, key));
   }
 
+  /** A key is switched off while its first read is still on the way back from D1. */
+  async raceFirstRead() {
+    const [far, near] = this.farAndNear();
+    const key = await this.addKey(far);
+    if (!key) return;
+    this.platform.lagging.add(near.region);
+    await Promise.all([
+      times(20, (index) => this.clock.sleep(index * 150).then(() => this.check(near, key))),
+      this.clock.sleep(300).then(() => this.writeThrough(far, key.enabled, false)),
+    ]);
+    this.platform.lagging.delete(near.region);
+  }
+
+  async cutOff(target) {
+    this.platform.cutOff.add(target);
+    await this.clock.sleep(this.random() * 4000);
+    this.platform.cutOff.delete(target);
+  }
+
   injectFault() {
     const { platform } = this;
     const replicas = [...platform.objects.values()].filter(({ className }) => className === "Replica");
-    const cutOff = async (target) => {
-      platform.cutOff.add(target);
-      await this.clock.sleep(this.random() * 4000);
-      platform.cutOff.delete(target);
-    };
     const restartIsolate = () => {
       const index = Math.floor(this.random() * this.isolates.length);
       this.isolates[index].crash();
@@ -177,7 +195,7 @@ class Scenario {
     };
     const evictReplica = () => platform.evict(this.pick(replicas));
     const evictAny = () => platform.evict(this.pick([...platform.objects.values()]));
-    const cutOffAny = () => void cutOff(this.pick(["D1", ...REGIONS]));
+    const cutOffAny = () => void this.cutOff(this.pick(["D1", ...REGIONS]));
     const faults = [...Array(8).fill(evictReplica), evictAny, evictAny, restartIsolate, redeploy, cutOffAny];
     this.pick(faults)();
   }
@@ -197,6 +215,8 @@ class Scenario {
       times(2, () => repeat(1000, () => this.toggle())),
       sometimes(2000, () => this.replaceKey()),
       sometimes(2000, () => this.spendQuota()),
+      sometimes(8000, () => this.raceFirstRead()),
+      sometimes(8000, () => this.cutOff("invalidate")),
       sometimes(400, () => this.injectFault()),
     ]);
   }

@@ -5,12 +5,11 @@ import { simulate } from "../simulation/scenario.ts";
 const source = buildProgram();
 const seeds = (count) => Array.from({ length: count }, (_, index) => index + 1);
 
-// `SEEDS=300 npm test -- simulation` searches further.
+// `SEEDS=300 npm test -- system/simulation` searches further.
 it.each(seeds(Number(process.env.SEEDS ?? 3)))(
   "the guarantees hold under delay, loss, eviction and crashes (seed %i)",
   async (seed) => {
-    const { violations, outcomes, confirmed, unconfirmed } = await simulate(source, seed);
-    console.log(JSON.stringify({ outcomes, confirmed, unconfirmed }));
+    const { violations, outcomes, confirmed } = await simulate(source, seed);
     expect(violations).toEqual([]);
     // Refusing everything would also break no guarantee.
     expect(outcomes[200]).toBeGreaterThan(outcomes["503 unavailable"] ?? 0);
@@ -20,50 +19,4 @@ it.each(seeds(Number(process.env.SEEDS ?? 3)))(
 
 it("a seed always gives the same run", async () => {
   expect(await simulate(source, 1)).toEqual(await simulate(source, 1));
-});
-
-// Each trap is set by replacing text in the built program.
-const TRAPS = [
-  ["a slow read lands after its invalidation", "stale", ["this.#noticesReceived > noticesBefore", "false"]],
-  [
-    "an evicted replica forgets an invalidation",
-    "stale",
-    ["{ ...lease.state, ...notice } }", "{ ...lease.state, ...notice }, forget: true }"],
-    ["else if (!mode)", "else if (!mode && !lease.forget)"],
-  ],
-  [
-    "a writer waits only for the lowered lease",
-    "stale",
-    ["isolate_leases_end_at - ", "0 * "],
-    [/Math\.max\(ms, \.\.\.replicas\w*\.map/, "Math.max(ms, ...[].map"],
-  ],
-  ["a writer of 0.1.0 does not wait for the replicas", "stale", ["long_leases_end_at < $", "0 > $"]],
-  [
-    "a Worker with no binding skips the replicas",
-    "stale",
-    ['if (!namespace) return "foreign"', 'if (!namespace) return "told"'],
-  ],
-  ["a replica that was not told is ignored", "stale", ['return "failed"', 'return "told"']],
-  [
-    "an administrator's call places a customer's object",
-    "placement",
-    ["if (lastUsedAt !== null) return true", "return true"],
-  ],
-  ["a retry is counted again", "quota", ["id !== void 0 && this.#times.has(id)", "false"]],
-];
-
-it.each(TRAPS)("the simulation notices when %s", async (_, kind, ...replacements) => {
-  const broken = replacements.reduce((text, [find, replacement]) => {
-    expect(text.replace(find, "") !== text, `the program has ${find}`).toBe(true);
-    return text.replace(find, () => replacement);
-  }, source);
-  const kinds = new Set();
-  for (const seed of seeds(Number(process.env.TS ?? 40))) {
-    for (const violation of (await simulate(broken, seed)).violations) kinds.add(violation.split(":")[0]);
-    if (kinds.has(kind)) {
-      console.log(_, seed);
-      break;
-    }
-  }
-  expect([...kinds]).toContain(kind);
 });
