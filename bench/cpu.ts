@@ -45,7 +45,7 @@ try {
     for (const { home, key, firstRequest, firstFlush } of subjects) {
       const name = `${home}-${number}`;
       const samples = await cpuSamples(miniflare, name, async () => {
-        await ask(miniflare, name, "GET /books", undefined, { key, ip: `203.0.113.${number}` });
+        await ask(miniflare, name, "GET /books", undefined, { key });
         await sleep(1.5 * FIRST_FLUSH_MS);
       });
       const flushAtMs = (samples[0]?.atMs ?? 0) + 0.9 * FIRST_FLUSH_MS;

@@ -73,11 +73,6 @@ export function cpuSamples(
     await send("Profiler.start");
     await work();
     const { nodes, samples, timeDeltas } = (await send("Profiler.stop")).profile as Profile;
-    if (process.env.PROF)
-      (await import("node:fs")).appendFileSync(
-        process.env.PROF,
-        JSON.stringify({ name, nodes, samples, timeDeltas }) + "\n",
-      );
     const outside = nodes.filter(({ callFrame }) => /^\((idle|program)\)$/.test(callFrame.functionName));
     let atMs = 0;
     return timeDeltas.flatMap((us, index) => {

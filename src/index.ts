@@ -3,6 +3,7 @@ import type { Env } from "./base/env.ts";
 import { applyRetention } from "./domain/audit/retention.ts";
 import { serve } from "./http/pipeline/serve.ts";
 import { createRuntime, type Runtime } from "./storage/runtime.ts";
+import { warmUp } from "./warm-up.ts";
 
 export type { Env } from "./base/env.ts";
 export { Limiter } from "./domain/limits/limiter.ts";
@@ -10,6 +11,8 @@ export { Replica } from "./domain/replica/replica.ts";
 export type { VerifyResult } from "./http/api/verify.ts";
 export { Verifier, type VerifyRequest } from "./http/api/verify-rpc.ts";
 export { EventFeed } from "./http/feed/event-feed.ts";
+
+warmUp();
 
 export default {
   fetch(request: Request, env: Env, execution: Runtime["execution"]): Promise<Response> {

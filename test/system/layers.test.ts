@@ -3,7 +3,7 @@ import { posix } from "node:path";
 import { expect, it } from "vitest";
 
 /** Each folder of src/ may import from those before it. */
-const LAYERS = ["base", "storage", "domain", "guard", "import-files", "http", "app.ts", "index.ts"];
+const LAYERS = ["base", "storage", "domain", "guard", "import-files", "http", "app.ts", "warm-up.ts", "index.ts"];
 
 const imports = globSync("src/**/*.{ts,tsx}").flatMap((file) =>
   [...readFileSync(file, "utf8").matchAll(/^(?:import|export) (type )?[^;]*?from "([^"]+)"/gm)].map(
