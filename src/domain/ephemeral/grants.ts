@@ -2,12 +2,12 @@ import { z } from "zod";
 import { sha256Hex } from "../../base/crypto.ts";
 import { fail, refusal } from "../../base/errors.ts";
 import type { Caller, CredentialRef, Identity } from "../../base/principal.ts";
-import { MINUTE, SECOND, toIso } from "../../base/time.ts";
+import { MINUTE, SECOND, sleep, toIso } from "../../base/time.ts";
 import { CachedFacts } from "../../storage/cache/cached-facts.ts";
 import { commit } from "../../storage/db/commit.ts";
 import type { Facts } from "../../storage/facts.ts";
 import { newCallId } from "../../storage/objects.ts";
-import { call, logFailure, RETRY_AFTER_FAULT_SECONDS, type Runtime } from "../../storage/runtime.ts";
+import { call, inBackground, type Runtime } from "../../storage/runtime.ts";
 import { identifyCredentialRef } from "../keys/credential-ref.ts";
 import { callLimiter } from "../limits/stub.ts";
 import { hasTokenShape, signToken, verifiedExpiry } from "./token.ts";
@@ -27,6 +27,8 @@ const LIFETIME_SECONDS = 300;
 const SPEND_MARGIN_MS = 10 * MINUTE;
 /** KV caches a miss like a value; this is the shortest time it allows. */
 const KV_CACHE_SECONDS = 30;
+/** KV takes one write a second to a name, and a key is often spent sooner than that after it was minted. */
+const KV_WRITE_GAP_MS = 1.1 * SECOND;
 
 const ALREADY_USED: Identity = { refusal: refusal("revoked_key", "This ephemeral key has been used.") };
 
@@ -71,7 +73,7 @@ async function redeem(facts: Facts, token: string, expiresAt: number): Promise<I
   if (!grant) {
     if (await callLimiter(runtime, `ephemeral:${digest}`, (limiter) => limiter.isSpent())) return ALREADY_USED;
     const detail = "This ephemeral key has not reached this location yet. It is unspent: try again.";
-    return { refusal: refusal("unavailable", detail, RETRY_AFTER_FAULT_SECONDS) };
+    return { refusal: refusal("unavailable", detail, KV_CACHE_SECONDS) };
   }
   const minter = await identifyCredentialRef(facts, grant.minter);
   if (minter.refusal) return minter;
@@ -84,7 +86,8 @@ async function redeem(facts: Facts, token: string, expiresAt: number): Promise<I
   ) {
     return ALREADY_USED;
   }
-  await call(runtime, "KV", kv.delete(grantName(digest))).catch((error: unknown) => logFailure(runtime, error));
+  const deleteGrant = () => call(runtime, "KV", kv.delete(grantName(digest)));
+  await deleteGrant().catch(() => inBackground(runtime, sleep(KV_WRITE_GAP_MS).then(deleteGrant)));
   return { principal: { ...minter.principal, ephemeral: true } };
 }
 

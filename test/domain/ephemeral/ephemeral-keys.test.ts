@@ -1,4 +1,4 @@
-import { describe, expect, it } from "vitest";
+import { describe, expect, it, vi } from "vitest";
 import { outcomes, times } from "../../support/client.ts";
 import { MASTER_KEY } from "../../support/secrets.ts";
 import { advanceClock, startKeyward } from "../../support/worker/keyward.ts";
@@ -84,13 +84,27 @@ describe("ephemeral keys", () => {
     expect(keyward.storage.count("KV")).toBe(0);
   });
 
+  it("are deleted later, with no error logged, when KV refuses a second write so soon", async () => {
+    const keyward = startKeyward();
+    const token = await mint(keyward);
+    const logged = vi.spyOn(console, "error");
+    let deletions = 0;
+    keyward.env.KEYWARD_KV = {
+      get: (...values) => bindings.KEYWARD_KV.get(...values),
+      delete: (name) => (deletions++ ? bindings.KEYWARD_KV.delete(name) : Promise.reject(new Error("429"))),
+    };
+    expect([await keyward.whoami(token), await keyward.whoami(token)]).toEqual(["200", "401 revoked_key"]);
+    await expect.poll(grants).toEqual([]);
+    expect(logged).not.toHaveBeenCalled();
+  });
+
   it("are right whichever way KV lags", async () => {
     const keyward = startKeyward();
     const token = await mint(keyward);
     const grant = await bindings.KEYWARD_KV.get((await grants())[0].name, "json");
     keyward.storage.break("KV", () => null);
     const early = await times(6, () => keyward.as(token).get("/books"));
-    expect([outcomes(early), early[0].headers.get("retry-after")]).toEqual([{ "503 unavailable": 6 }, "2"]);
+    expect([outcomes(early), early[0].headers.get("retry-after")]).toEqual([{ "503 unavailable": 6 }, "30"]);
     keyward.storage.break("KV", () => grant);
     expect([await keyward.whoami(token), await keyward.whoami(token)]).toEqual(["200", "401 revoked_key"]);
   });
