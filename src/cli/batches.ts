@@ -16,6 +16,13 @@ const CUT_OFF = 1102;
 /** Steep, since a call that is cut off may still count against the rate limit. */
 const SHRINK_FACTOR = 4;
 
+function whyTooLarge(error: unknown): string | undefined {
+  if (!(error instanceof KeywardError)) return undefined;
+  if (error.cloudflareError === CUT_OFF) return `Cloudflare cut the call off (error ${CUT_OFF}).`;
+  const neverFits = error.code === "quota_exceeded" && error.retryAfter === undefined;
+  return neverFits ? "The call is larger than the daily write budget." : undefined;
+}
+
 /** Sends lines in order, within the route's limits on records and bytes, and in smaller batches after a cut-off. */
 export class Batches {
   #size: number;
@@ -42,14 +49,10 @@ export class Batches {
         await send(batch);
         start += batch.length;
       } catch (error) {
-        if (
-          !(error instanceof KeywardError) ||
-          error.cloudflareError !== CUT_OFF ||
-          Math.min(this.#size, batch.length) === 1
-        )
-          throw error;
+        const reason = whyTooLarge(error);
+        if (!reason || Math.min(this.#size, batch.length) === 1) throw error;
         this.#size = Math.ceil(Math.min(this.#size, batch.length) / SHRINK_FACTOR);
-        note(`Cloudflare cut the call off (error ${CUT_OFF}). Going on with ${this.#size} keys a call.`);
+        note(`${reason} Going on with ${this.#size} keys a call.`);
       }
     }
   }

@@ -281,6 +281,14 @@ describe("keys import", () => {
     expect(await keyCount()).toBe(0);
   });
 
+  it("sends smaller batches when one could never fit in the write budget", async () => {
+    const { cli, file, keyCount } = await session({ DAILY_WRITE_BUDGET: "300" });
+    expect(await cli("keys", "import", file("keys.json", own(40)))).toEqual(
+      failure(1, /10 keys a call.*Stopped after 20 of 40.*00:00 UTC/s),
+    );
+    expect(await keyCount()).toBe(20);
+  });
+
   it.each([0, 20])("stops when the day's writes are spent after %i keys, and goes on later", async (allowed) => {
     const { cli, json, file, edgeOrigin } = await session();
     const refusal = JSON.stringify({

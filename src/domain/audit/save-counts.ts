@@ -1,14 +1,26 @@
-import { sql } from "drizzle-orm";
+import { type SQL, sql } from "drizzle-orm";
 import { MINUTE, toIso } from "../../base/time.ts";
 import { asRows } from "../../storage/db/bulk.ts";
 import type { Database, Statement } from "../../storage/db/client.ts";
 import { apiKeys, keyUsage, securityCounts } from "../../storage/db/schema.ts";
+import { writesPerRow, writeWithinBudget } from "../../storage/db/write-budget.ts";
 import { publishEvents } from "../../storage/events.ts";
-import { inBackground, logFailure, query, type Runtime } from "../../storage/runtime.ts";
+import { inBackground, logFailure, type Runtime } from "../../storage/runtime.ts";
 import type { Counts, Incident, Use } from "./counts.ts";
 
-/** `lastUsedAt` has an index, so each update writes two rows. */
+/** `lastUsedAt` has an index, so it is updated only this often. */
 const LAST_USED_GRAIN_MS = MINUTE;
+const ROWS_PER_LAST_USE = 2;
+
+/** What `writeUses` will write. Adding to an hour's row leaves its indexes alone. */
+function rowsForUses(uses: Use[]): SQL {
+  const given = JSON.stringify(uses.map(({ keyId, hour, lastAllowedAt }) => [keyId, hour, lastAllowedAt]));
+  const hasRow = sql`exists (select 1 from key_usage where key_id = used.value ->> 0 and hour = used.value ->> 1)`;
+  const isLater = sql`exists (select 1 from api_keys where id = used.value ->> 0
+    and used.value ->> 2 > coalesce(last_used_at, 0) + ${LAST_USED_GRAIN_MS})`;
+  return sql`(select total(iif(${hasRow}, 1, ${writesPerRow(keyUsage)}) + ${isLater} * ${ROWS_PER_LAST_USE})
+    from json_each(${given}) as used)`;
+}
 
 function writeUses(db: Database, uses: Use[]): Statement[] {
   const lastUses = JSON.stringify(uses.map(({ keyId, lastAllowedAt }) => [keyId, lastAllowedAt]));
@@ -39,13 +51,14 @@ function writeIncidents(db: Database, incidents: Incident[]): Statement {
 /** Writes counts to D1 and the live feed. Counts that fail to save are dropped: a retry could add them twice. */
 export async function saveCounts(runtime: Runtime, { uses, incidents }: Counts): Promise<void> {
   const { db } = runtime;
-  const [first, ...rest] = [
+  const writes = [
     ...(uses.length > 0 ? writeUses(db, uses) : []),
     ...(incidents.length > 0 ? [writeIncidents(db, incidents)] : []),
   ];
-  if (!first) return;
+  if (writes.length === 0) return;
   const at = toIso(Date.now());
   const events = incidents.map(({ kind, source, ip, count }) => ({ type: kind, at, source, ip, count }));
   if (events.length > 0) inBackground(runtime, publishEvents(runtime, events));
-  await query(runtime, db.batch([first, ...rest])).catch((error: unknown) => logFailure(runtime, error));
+  const rows = sql`${rowsForUses(uses)} + ${incidents.length * writesPerRow(securityCounts)}`;
+  await writeWithinBudget(runtime, rows, writes).catch((error: unknown) => logFailure(runtime, error));
 }

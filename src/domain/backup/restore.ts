@@ -1,4 +1,5 @@
 // A page goes to D1 as the text that it came in, and is checked and merged there: the Worker never parses its rows.
+
 import { and, getTableColumns, getTableName, type SQL, sql } from "drizzle-orm";
 import type { SQLiteColumn, SQLiteTable } from "drizzle-orm/sqlite-core";
 import { z } from "zod";
@@ -9,12 +10,13 @@ import { listed } from "../../storage/db/bulk.ts";
 import type { Check } from "../../storage/db/checks.ts";
 import type { Database, Statement } from "../../storage/db/client.ts";
 import { commit } from "../../storage/db/commit.ts";
+import { writesPerRow } from "../../storage/db/write-budget.ts";
 import type { Runtime } from "../../storage/runtime.ts";
 import { unseal } from "../secrets/cipher.ts";
 import { type BackupManifest, columnNames, requireBackupSalt, saltProof } from "./manifest.ts";
 import { MERGE_RULES, type MergeRule } from "./merge-rules.ts";
 import { countRows } from "./read.ts";
-import { carriedColumns, identityOf, tableNamed, writesPerRow } from "./tables.ts";
+import { carriedColumns, identityOf, tableNamed } from "./tables.ts";
 
 export const restorePlan = z
   .object({

@@ -29,6 +29,8 @@ export const LEFT_OUT: Readonly<Record<string, string>> = {
   audit_log: "The history of one deployment, which a restore must not rewrite.",
   key_usage: "Statistics, which can outnumber the keys a thousand times.",
   security_counts: "Statistics.",
+  replicas: "Leases belong to one deployment.",
+  presented_keys: "Says which Durable Objects exist, and a backup holds none of them.",
   console_sessions: "A restore must not sign anyone back in.",
 };
 
@@ -48,11 +50,4 @@ export function carriedColumns(table: SQLiteTable): SQLiteColumn[] {
 export function identityOf(table: SQLiteTable): SQLiteColumn[] {
   const single = carriedColumns(table).filter(({ name, primary }) => primary || name === "id");
   return getTableConfig(table).primaryKeys[0]?.columns ?? single;
-}
-
-/** D1 counts a row once, and once more for each index. */
-export function writesPerRow(table: SQLiteTable): number {
-  const { columns, indexes, primaryKeys } = getTableConfig(table);
-  const indexed = columns.filter(({ isUnique, primary, dataType }) => isUnique || (primary && dataType === "string"));
-  return 1 + indexes.length + primaryKeys.length + indexed.length;
 }

@@ -11,6 +11,7 @@ import { asRows, listed } from "../../storage/db/bulk.ts";
 import { CHANGED_MEANWHILE, noRow, retryingOnChange } from "../../storage/db/checks.ts";
 import { commit } from "../../storage/db/commit.ts";
 import { apiKeys, keySecrets, state } from "../../storage/db/schema.ts";
+import { spendBudget } from "../../storage/db/write-budget.ts";
 import { query, type Runtime } from "../../storage/runtime.ts";
 import { catalogueChange, readCatalogue } from "../identity/catalogue.ts";
 import { assignmentFor, keyDrafter, readReferences } from "./draft.ts";
@@ -167,13 +168,16 @@ export function importKeys(
       runtime,
       rows.flatMap(({ scopes }) => scopes),
     );
+    const budget = spendBudget(runtime, await rowsToWrite(runtime, rows));
     await commit(runtime, caller, {
       checks: [
+        ...budget.checks,
         references.stillThere,
         ...catalogue.checks,
         { holds: noRow(keySecrets, hasHash(secrets)), otherwise: CHANGED_MEANWHILE },
       ],
       writes: [
+        ...budget.writes,
         ...inStatementSizes(rows).map((group) => db.insert(apiKeys).select(asRows(apiKeys, group))),
         db.insert(keySecrets).select(asRows(keySecrets, secrets)),
         db.update(state).set({ hasImportedKeys: true }),

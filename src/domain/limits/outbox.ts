@@ -2,9 +2,11 @@ import { sql } from "drizzle-orm";
 import type { Env } from "../../base/env.ts";
 import { SECOND, toIso, withDeadline } from "../../base/time.ts";
 import { asRows } from "../../storage/db/bulk.ts";
-import { databaseOf } from "../../storage/db/client.ts";
+import { type Database, databaseOf, type Statement } from "../../storage/db/client.ts";
 import { auditLog, bans } from "../../storage/db/schema.ts";
+import { writesPerRow, writeWithinBudget } from "../../storage/db/write-budget.ts";
 import { type FeedEvent, feedOf, toAuditRecord } from "../../storage/events.ts";
+import type { Runtime } from "../../storage/runtime.ts";
 import type { Ban } from "./strikes.ts";
 
 export interface Actor {
@@ -38,15 +40,14 @@ export interface BanCollector {
   collectBans(events: BanEvent[]): Promise<void>;
 }
 
-/** Copies events to the ban list and the audit log, and gives those that are new. Repeating it changes nothing. */
-export async function saveBanEvents(env: Env, events: BanEvent[]): Promise<FeedEvent[]> {
-  const db = databaseOf(env.KEYWARD_DB);
+/** Copies events to the audit log and the ban list. The first statement gives those that are new. Repeating them changes nothing. */
+function writeEvents(db: Database, events: BanEvent[]): [Statement, Statement] {
   const listings = events.map(({ ip, at, ban }) => {
     const { until = 0, failedAttempts = 0, source = "", reason = "" } = ban ?? {};
     return { ip, bannedUntil: until, failedAttempts, source, reason, changedAt: at };
   });
   const excluded = (column: string) => sql.raw(`excluded.${column}`);
-  const batch = db.batch([
+  return [
     db
       .insert(auditLog)
       .select(asRows(auditLog, events.map(auditRow)))
@@ -66,9 +67,18 @@ export async function saveBanEvents(env: Env, events: BanEvent[]): Promise<FeedE
         },
         setWhere: sql`changed_at <= excluded.changed_at`,
       }),
-  ]);
-  const [added] = await withDeadline(batch, DELIVERY_TIMEOUT_MS);
-  return added.map((row) => ({ type: "audit" as const, ...toAuditRecord(row) }));
+  ];
+}
+
+function newEvents([added]: readonly unknown[]): FeedEvent[] {
+  return (added as (typeof auditLog.$inferSelect)[]).map((row) => ({ type: "audit", ...toAuditRecord(row) }));
+}
+
+/** Gives the events that are new. Past the daily write budget the bans still hold, but are not listed. */
+export async function saveAutomaticBans(runtime: Runtime, events: BanEvent[]): Promise<FeedEvent[]> {
+  const rows = events.length * (writesPerRow(auditLog) + writesPerRow(bans));
+  const results = await writeWithinBudget(runtime, rows, writeEvents(runtime.db, events));
+  return results ? newEvents(results) : [];
 }
 
 /** An administrator's ban or lift goes straight to D1, so that it is listed when the call returns. */
@@ -77,7 +87,8 @@ export async function deliver(env: Env, events: BanEvent[]): Promise<void> {
   if (events.every(({ action }) => action === "ban.automatic")) {
     return withDeadline((feedOf(env) as unknown as BanCollector).collectBans(events), DELIVERY_TIMEOUT_MS);
   }
-  const saved = await saveBanEvents(env, events);
+  const db = databaseOf(env.KEYWARD_DB);
+  const saved = newEvents(await withDeadline(db.batch(writeEvents(db, events)), DELIVERY_TIMEOUT_MS));
   // The live feed is best effort; the audit log already has the rows.
   withDeadline(feedOf(env).publish(saved), DELIVERY_TIMEOUT_MS).catch(() => {});
 }

@@ -6,7 +6,7 @@ import { SECOND } from "../../base/time.ts";
 import { TokenBucket } from "../../base/token-bucket.ts";
 import { visibleAuditIds } from "../../domain/audit/log.ts";
 import { identifyCredentialRef } from "../../domain/keys/credential-ref.ts";
-import { type BanCollector, type BanEvent, saveBanEvents } from "../../domain/limits/outbox.ts";
+import { type BanCollector, type BanEvent, saveAutomaticBans } from "../../domain/limits/outbox.ts";
 import { identifySession } from "../../domain/sessions/console-sessions.ts";
 import { LIVE_FEED } from "../../guard/access.ts";
 import { CachedFacts } from "../../storage/cache/cached-facts.ts";
@@ -17,6 +17,8 @@ import type { Listener } from "./join.ts";
 
 /** Closes sockets whose credential ended without an event, as by expiring. */
 const RECHECK_MS = 30 * SECOND;
+/** Cloudflare closes idle sockets. A client that sends this gets it back, without waking the object. */
+const HEARTBEAT = '{"type":"heartbeat"}';
 /** RFC 6455 section 7.4.1, and the IANA registry. */
 const CLOSE = { normal: 1000, policyViolation: 1008, tryAgainLater: 1013 };
 
@@ -40,7 +42,7 @@ export class EventFeed extends DurableObject<Env> implements Feed, BanCollector 
   readonly #bans = new Batcher<BanEvent, void>(
     async (events) => {
       this.#banBatches.take(Date.now());
-      this.ctx.waitUntil(this.publish(await saveBanEvents(this.env, events)));
+      this.ctx.waitUntil(this.publish(await saveAutomaticBans(createRuntime(this.env, this.ctx), events)));
     },
     { mostItems: BAN_BATCHES.mostEvents, delayMs: () => this.#banBatches.waitMs(Date.now()) },
   );
@@ -52,6 +54,7 @@ export class EventFeed extends DurableObject<Env> implements Feed, BanCollector 
   override async fetch(request: Request): Promise<Response> {
     const { 0: client, 1: server } = new WebSocketPair();
     this.ctx.acceptWebSocket(server);
+    this.ctx.setWebSocketAutoResponse(new WebSocketRequestResponsePair(HEARTBEAT, HEARTBEAT));
     server.serializeAttachment(JSON.parse(decodeURIComponent(request.headers.get("x-listener") ?? "")));
     if ((await this.ctx.storage.getAlarm()) === null) await this.ctx.storage.setAlarm(Date.now() + RECHECK_MS);
     return new Response(null, { status: 101, webSocket: client });
@@ -67,7 +70,7 @@ export class EventFeed extends DurableObject<Env> implements Feed, BanCollector 
   }
 
   override webSocketMessage(): void {
-    // Clients only listen, so their keep-alive messages are ignored.
+    // Clients only listen, so any other message is ignored.
   }
 
   override webSocketClose(socket: WebSocket): void {

@@ -9,12 +9,19 @@ describe("the live feed", () => {
       ip: ADMIN_IP,
       headers: { upgrade: "websocket" },
     });
-    const feed = { events: [], closedWith: undefined };
+    const feed = { webSocket, events: [], closedWith: undefined };
     webSocket.addEventListener("message", ({ data }) => void feed.events.push(JSON.parse(data)));
     webSocket.addEventListener("close", ({ code }) => void Object.assign(feed, { closedWith: code }));
     webSocket.accept();
     return feed;
   }
+
+  it("answers a heartbeat, and no other message", async () => {
+    const feed = await listen(startKeyward(), MASTER_KEY);
+    feed.webSocket.send("ping");
+    feed.webSocket.send('{"type":"heartbeat"}');
+    await expect.poll(() => feed.events).toEqual([{ type: "heartbeat" }]);
+  });
 
   it("tells a tenant nothing of other organizations' keys", async () => {
     const keyward = startKeyward();

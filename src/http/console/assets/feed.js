@@ -3,6 +3,8 @@ const feed = document.querySelector("[data-feed]");
 const MOST_EVENTS = 50;
 const REFRESH_DELAY_MS = 1000;
 const LONGEST_RETRY_MS = 30000;
+const HEARTBEAT = '{"type":"heartbeat"}';
+const HEARTBEAT_MS = 30000;
 const POLICY_VIOLATION = 1008;
 const TONES = { failures: "bad", throttled: "warn", blocked: "plain", audit: "info" };
 
@@ -57,17 +59,21 @@ function refreshSoon() {
 
 function listen(failures) {
   const socket = new WebSocket(location.origin.replace("http", "ws") + feed.dataset.feed);
+  let heartbeats;
   socket.onopen = () => {
+    heartbeats = setInterval(() => socket.send(HEARTBEAT), HEARTBEAT_MS);
     if (failures > 0) refreshSoon();
     failures = 0;
     showStatus("Live", "good");
   };
   socket.onmessage = ({ data }) => {
+    if (data === HEARTBEAT) return;
     const event = JSON.parse(data);
     showEvent(event);
     if (event.action?.startsWith("ban.")) refreshSoon();
   };
   socket.onclose = ({ code }) => {
+    clearInterval(heartbeats);
     // Signing out closes the feed too, and a reload would cancel it.
     if (code === POLICY_VIOLATION && !document.querySelector("form[aria-busy]")) return location.reload();
     showStatus("Reconnecting", "warn");
