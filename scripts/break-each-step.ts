@@ -7,14 +7,17 @@ import { join, resolve } from "node:path";
 type Break = [step: string, file: string, find: string, replacement: string, tests: string];
 
 const DECIDE = "src/guard/decide.ts";
-const METERS = "src/guard/request-limits.ts";
+const LIMITS = "src/guard/request-limits.ts";
+const COMMIT = "src/storage/db/commit.ts";
+const TELL = "src/storage/cache/tell-replicas.ts";
+const REPLICA = "src/storage/cache/regional-cache.ts";
 
 const BREAKS: Break[] = [
-  ["1. HTTPS", DECIDE, "if (!attempt.secure &&", "if (false &&", "decision"],
-  ["2. IP filter", DECIDE, "if (!attempt.overServiceBinding &&", "if (false &&", "ip-rules"],
+  ["1. HTTPS", DECIDE, "if (!auth.secure &&", "if (false &&", "decision"],
+  ["2. IP filter", DECIDE, "if (!auth.overServiceBinding &&", "if (false &&", "ip-rules"],
   ["3. Ban", "src/domain/limits/limiter.ts", "const barred = ban &&", "const barred = false &&", "bans"],
   ["4. Preflight", "src/guard/auth-request.ts", 'method === "OPTIONS" &&', "false &&", "decision"],
-  ["5. Address's limit", METERS, "isServer ? undefined : this.#window", "undefined", "limits"],
+  ["5. Address's limit", LIMITS, "isServer ? undefined : this.#window", "undefined", "limits"],
   ["6. Credential: the hash", "src/storage/db/stored-secrets.ts", "sameDigest(secret.hash, hash)", "true", "keys"],
   ["6. Credential: its status", "src/domain/keys/authenticate.ts", 'if (status !== "active")', "if (false)", "keys"],
   ["7. Key's addresses", DECIDE, "if (allowedRanges.length > 0 &&", "if (false &&", "decision"],
@@ -32,9 +35,15 @@ const BREAKS: Break[] = [
     "checkRequirement(principal, { role: access.role })",
     "routes",
   ],
-  ["9. Key's limit", METERS, "window: toWindow(limit), quota:", "quota:", "limits"],
-  ["9. Key's quota", METERS, "quota: quota ?? undefined", "quota: undefined", "limits"],
-  ["The writer's wait", "src/storage/db/commit.ts", "if (leaseMs > 0)", "if (false)", "leases"],
+  ["9. Key's limit", LIMITS, "window: toWindow(limit), quota:", "quota:", "limits"],
+  ["9. Key's quota", LIMITS, "quota: quota ?? undefined", "quota: undefined", "limits"],
+  ["The writer's wait", COMMIT, "if (leaseMs > 0)", "if (false)", "leases"],
+  ["Telling the replicas", COMMIT, "await tellReplicas(runtime, replicas, notice);", "", "replicas"],
+  ["A replica that was not told", TELL, 'return "failed";', 'return "told";', "replicas"],
+  ["A writer with no binding", TELL, 'if (!namespace) return "foreign";', 'if (!namespace) return "told";', "replicas"],
+  ["A replica drops what changed", REPLICA, "this.#store.dropFacts(changed);", "", "replicas"],
+  ["A replica's own check of D1", REPLICA, "this.#checkVersion(request);", ";", "replicas"],
+  ["A retry counts once", "src/domain/limits/recent-calls.ts", "this.#times.has(id)", "false", "retries"],
 ];
 
 const copy = mkdtempSync(join(tmpdir(), "keyward-mutations-"));
@@ -59,6 +68,8 @@ try {
     "src",
     "test",
     "examples",
+    "scripts",
+    "docs",
     "package.json",
     "tsconfig.json",
     "vitest.config.ts",

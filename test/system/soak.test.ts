@@ -9,6 +9,7 @@ import { MASTER_KEY } from "../support/secrets.ts";
 // `npm run soak` is the full run; `npm test` takes the short form.
 const FULL = process.env.npm_lifecycle_event === "soak";
 const { REQUESTS, SUBJECTS } = FULL ? { REQUESTS: 200_000, SUBJECTS: 1000 } : { REQUESTS: 6000, SUBJECTS: 60 };
+const CONTINENTS = ["NA", "EU", "AS"];
 const PHASES = 4;
 const RULES = { addressLimit: (1.5 * REQUESTS) / SUBJECTS, strikesToBan: 5 };
 const QUOTA = REQUESTS / SUBJECTS / 4;
@@ -82,6 +83,8 @@ it(`gives ${REQUESTS} mixed requests the answers of an independent model, in fla
       method: request.write ? "POST" : "GET",
       key: secret?.text ?? `wrong-${requests.length}`,
       ip: request.ip,
+      // Miniflare's way to set request.cf.
+      headers: { "mf-cf-blob": JSON.stringify({ continent: CONTINENTS[address % CONTINENTS.length] }) },
     });
     Object.assign(request, {
       ended: now(),
@@ -118,6 +121,9 @@ it(`gives ${REQUESTS} mixed requests the answers of an independent model, in fla
     "429 rate_limited",
   ]);
   expect(logs).toEqual([]);
+  const database = await miniflare.getD1Database("KEYWARD_DB", "keyward");
+  const regions = (await database.prepare("select region from replicas").raw()).flat();
+  expect(regions).toEqual(expect.arrayContaining(["enam", "weur", "apac"]));
   for (const isolate of [0, 1]) expect(heaps.at(-1)[isolate] - heaps[0][isolate]).toBeLessThan(4);
   expect(await isolates[0].whoami(MASTER_KEY, "192.0.2.1")).toBe("200");
 
