@@ -6,7 +6,6 @@ import { BOOTSTRAP_KEY_ID } from "../../base/principal.ts";
 import type { History } from "../changes.ts";
 import type { Fact, FactQuery, Rules } from "../facts.ts";
 import { query, type Runtime } from "../runtime.ts";
-import { listed } from "./bulk.ts";
 import type { Statement } from "./client.ts";
 import { factStatements } from "./fact-queries.ts";
 import { MIGRATIONS, migrate } from "./migrate.ts";
@@ -45,7 +44,8 @@ export function configsAmong(references: SQL): SQL {
     on provider = substr(named.value, 1, instr(named.value, '/') - 1) and name = substr(named.value, instr(named.value, '/') + 1)`;
 }
 
-const MIGRATION_NAMES = MIGRATIONS.map(({ name }) => name);
+/** Migrations are applied in order, so this one stands for all. */
+const LAST_MIGRATION = MIGRATIONS.at(-1)?.name;
 
 /** The rules, unless `known` is current. Each part has a row of its own, since D1 allows a row 2 MB. */
 function selectRules({ db }: Runtime, known: Rules | undefined) {
@@ -62,14 +62,14 @@ function selectRules({ db }: Runtime, known: Rules | undefined) {
 
 function selectState({ db }: Runtime) {
   const { version, rulesVersion, hasImportedKeys, leaseMs, seed, saltCheck } = state;
-  const migrations = sql<number>`(select count(*) from d1_migrations where name in ${listed(MIGRATION_NAMES)})`;
+  const isMigrated = sql<number>`exists (select 1 from d1_migrations where name = ${LAST_MIGRATION})`;
   const digests = sql`(select json_group_array(hash) from key_secrets where key_id = ${BOOTSTRAP_KEY_ID})`;
   return db
     .select({
       ...{ version, rulesVersion, hasImportedKeys, leaseMs, seed, saltCheck },
       // Unquoted, since SQLite takes a quoted name that no column has yet for text.
       changes: sql`changes`.mapWith(state.changes).as("changes"),
-      migrations: migrations.as("migrations"),
+      isMigrated: isMigrated.as("is_migrated"),
       bootstrapDigests: digests.mapWith((json): string[] => JSON.parse(json)).as("bootstrap_digests"),
     })
     .from(state);
@@ -94,8 +94,8 @@ async function tryRead(runtime: Runtime, known: Rules | undefined, queries: Fact
   try {
     const batch = runtime.db.batch([selectState(runtime), selectRules(runtime, known), ...statements, ...after]);
     const [[row], ruleRows, ...results] = await query(runtime, batch);
-    if (row?.migrations !== MIGRATIONS.length) return undefined;
-    const { migrations: _, ...read } = row;
+    if (!row?.isMigrated) return undefined;
+    const { isMigrated: _, ...read } = row;
     const rules = known?.version === read.rulesVersion ? known : rulesFrom(read.rulesVersion, ruleRows);
     return { state: read, rules, facts: await factsIn(results), results: results.slice(statements.length), readAt };
   } catch (error) {
