@@ -1,24 +1,19 @@
 // `npm start`: Keyward on loopback, in front of the example API.
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { existsSync, readFileSync, writeFileSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
 import { type AddressInfo, createServer, type Server } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import { parseArgs, parseEnv } from "node:util";
 import { createBookApi } from "../examples/book-api/server.ts";
+import { convertSettingsFile, SETTINGS_FILE } from "../src/cli/dev-vars.ts";
 import { developmentSettings, freshSecrets, writeSecretFile } from "../src/cli/secrets.ts";
-import { decodeUtf16Settings } from "./dev-vars.ts";
 
-const SETTINGS_FILE = ".dev.vars";
 const HOST = "127.0.0.1";
 
 function readSettings(): NodeJS.Dict<string> {
   if (!existsSync(SETTINGS_FILE)) writeSecretFile(SETTINGS_FILE, developmentSettings(freshSecrets()));
-  const converted = decodeUtf16Settings(readFileSync(SETTINGS_FILE));
-  if (converted !== undefined) {
-    writeFileSync(SETTINGS_FILE, converted);
-    console.log(`${SETTINGS_FILE} held UTF-16, which wrangler cannot read. It is now saved as UTF-8.`);
-  }
+  convertSettingsFile();
   // TextDecoder drops a byte-order mark.
   return parseEnv(new TextDecoder().decode(readFileSync(SETTINGS_FILE)));
 }

@@ -20,7 +20,7 @@ const IGNORED = ["node_modules/", ".wrangler/", ".dev.vars"];
 
 const INSTALL_IF_NEEDED = "npm ls --silent || npm install --no-audit --no-fund --loglevel=error";
 const SCRIPTS = {
-  prestart: INSTALL_IF_NEEDED,
+  prestart: `${INSTALL_IF_NEEDED} && keyward prestart`,
   start: "wrangler dev --ip 127.0.0.1",
   predeploy: INSTALL_IF_NEEDED,
   deploy: "keyward deploy",

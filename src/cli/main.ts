@@ -4,6 +4,7 @@ import { addBackupCommands } from "./backup/index.ts";
 import { addBanCommands } from "./bans.ts";
 import { addConnectionOptions, addWhoamiCommand } from "./connection.ts";
 import { addDeployCommand } from "./deploy/index.ts";
+import { addPrestartCommand } from "./dev-vars.ts";
 import { addDoctorCommand } from "./doctor/index.ts";
 import { EXIT_CODES_HELP, reportFailure } from "./failure.ts";
 import { addHashCommand } from "./hash.ts";
@@ -33,6 +34,7 @@ const program = new Command("keyward")
 
 addConnectionOptions(program);
 addInitCommand(program);
+addPrestartCommand(program);
 addDeployCommand(program);
 addDoctorCommand(program);
 addHashCommand(program);

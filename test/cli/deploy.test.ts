@@ -80,6 +80,16 @@ describe("keyward init", () => {
     ]);
   });
 
+  it("makes a project whose npm start first converts a UTF-16 .dev.vars", async () => {
+    const { cwd, read } = installed();
+    await succeed(keyward(["init"], { cwd }));
+    const settings = read(".dev.vars");
+    writeFileSync(join(cwd, ".dev.vars"), `\ufeff${settings}`, "utf16le");
+    const [, command] = /&& keyward (\w+)$/.exec(JSON.parse(read("package.json")).scripts.prestart);
+    await succeed(keyward([command], { cwd }));
+    expect(read(".dev.vars")).toBe(settings);
+  });
+
   it("writes the name and the placement that it is given, and refuses ones that wrangler would not take", async () => {
     const { cwd, read } = installed();
     for (const flag of ["--name", "--d1-location", "--placement"]) {

@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { cpSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { expect, it, onTestFinished } from "vitest";
-import { decodeUtf16Settings } from "../../scripts/dev-vars.ts";
+import { decodeUtf16Settings } from "../../src/cli/dev-vars.ts";
 import { times } from "../support/client.ts";
 import { clientAt, freePort, scratchFolder } from "../support/node/deployment.ts";
 import { commandsIn, expectCommandsToWork } from "../support/node/doc-commands.ts";
