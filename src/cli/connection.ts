@@ -15,11 +15,16 @@ export function addConnectionOptions(program: Command): void {
     .option("--allow-http", "send the key over plain HTTP to another machine");
 }
 
+/** The last is the name that Pangeo Forge's scripts already set. */
+export function keyGivenTo(command: Command): string | undefined {
+  const { api_key, apiKey } = command.optsWithGlobals();
+  return api_key || apiKey || process.env.PANGEO_FORGE_API_KEY;
+}
+
 export function clientFor(command: Command): KeywardClient {
-  const { url, api_key, apiKey, keyHeader, allowHttp } = command.optsWithGlobals();
+  const { url, keyHeader, allowHttp } = command.optsWithGlobals();
   if (!url) throw new InputError("Say where Keyward answers, with --url or KEYWARD_URL.");
-  // The last is the name that Pangeo Forge's scripts already set.
-  const key = api_key || apiKey || process.env.PANGEO_FORGE_API_KEY;
+  const key = keyGivenTo(command);
   if (!key) throw new InputError("Give a key, with --api-key or KEYWARD_API_KEY.");
   return createClient({
     url: url.trim(),

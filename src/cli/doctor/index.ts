@@ -2,6 +2,7 @@ import type { Command } from "commander";
 import type { Finding } from "../../base/finding.ts";
 import { createClient, type KeywardClient, KeywardError } from "../../client/index.ts";
 import { baseUrlOf } from "../../client/options.ts";
+import { keyGivenTo } from "../connection.ts";
 import { InputError } from "../failure.ts";
 import { printable, show } from "../output.ts";
 import { checkKeyLife } from "./live.ts";
@@ -30,8 +31,8 @@ async function checkInside(client: KeywardClient, baseUrl: string): Promise<Find
 }
 
 async function examine(command: Command): Promise<Finding[]> {
-  const { url, keyHeader, allowHttp, live, ...given } = command.optsWithGlobals();
-  const apiKey = given.api_key || given.apiKey || process.env.PANGEO_FORGE_API_KEY;
+  const { url, keyHeader, allowHttp, live } = command.optsWithGlobals();
+  const apiKey = keyGivenTo(command);
   if (!url) throw new InputError("Say where Keyward answers, with --url or KEYWARD_URL.");
   if (live && !apiKey) throw new InputError("--live needs a key, from --api-key or KEYWARD_API_KEY.");
   const baseUrl = baseUrlOf({ url: url.trim(), apiKey, allowHttp: true });
