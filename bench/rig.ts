@@ -2,6 +2,7 @@
 import { createHash, randomUUID } from "node:crypto";
 import { buildSync } from "esbuild";
 import type { Miniflare, V4WorkerOptions } from "miniflare";
+import { checkOutRelease, LATEST_RELEASE } from "../scripts/release.ts";
 import { seedIpRules, seedKeys } from "../scripts/seed.ts";
 import { bundle, keywardWorker, launch, worker } from "../scripts/workerd.ts";
 import { ORIGIN, type Traffic } from "./load.ts";
@@ -59,6 +60,7 @@ export function countingTwin(name: string, original: V4WorkerOptions, script: st
 
 export function startRig(inspected: boolean): Promise<Miniflare> {
   const [keyward, rival] = [bundle(), build("better-auth")];
+  const release = bundle("src/index.ts", checkOutRelease(LATEST_RELEASE));
   const common = { unsafeDirectSockets: [{ host: "127.0.0.1", port: 0, proxy: true }] };
   const proxying = { ...common, serviceBindings: { UPSTREAM: "upstream" } };
   const betterAuth = worker("better-auth", rival, { ...common, d1Databases: { DB: "better-auth" } });
@@ -71,6 +73,8 @@ export function startRig(inspected: boolean): Promise<Miniflare> {
       worker("headers-only", build("headers-only"), proxying),
       betterAuth,
       countingTwin("better-auth", betterAuth, rival),
+      keywardWorker("small-release", release, settingsWith(limits.small), proxying),
+      keywardWorker("spread-release", release, settingsWith(limits.spread), proxying),
       ...Object.entries(limits).flatMap(([name, limit]) => [
         keywardWorker(name, keyward, settingsWith(limit), proxying),
         countingTwin(
@@ -147,6 +151,7 @@ export async function prepareWorkloads(miniflare: Miniflare) {
   });
   const rivalKeys = await ask<string[]>(miniflare, "better-auth", `POST /setup?keys=${SPREAD}`);
   const hotKey = await createKeys(miniflare, "small", 1);
+  const releaseKey = await createKeys(miniflare, "small-release", 1);
   const largeKey = await prepareLarge(miniflare);
   const guesses = Array.from({ length: SPREAD }, () => ({ key: randomUUID(), ip: BANNED_IP }));
   for (const guess of guesses.slice(0, 5))
@@ -154,13 +159,16 @@ export async function prepareWorkloads(miniflare: Miniflare) {
   return {
     bare: on("bare", hotKey),
     hot: on("small", hotKey),
+    hotRelease: on("small-release", releaseKey),
     hotLarge: on("large", largeKey),
     betterAuth: on("better-auth", rivalKeys.slice(0, 1)),
     spread: on("spread", await createKeys(miniflare, "spread", SPREAD)),
+    spreadRelease: on("spread-release", await createKeys(miniflare, "spread-release", SPREAD)),
     betterAuthSpread: on("better-auth", rivalKeys),
     passThrough: on("pass-through", hotKey, "/books"),
     headersOnly: on("headers-only", hotKey, "/books"),
     gateway: on("small", hotKey, "/books"),
+    gatewayRelease: on("small-release", releaseKey, "/books"),
     gatewayLarge: on("large", largeKey, "/books"),
     bannedFlood: { worker: "small", path: WHOAMI, status: 403, callers: guesses },
   } satisfies Record<string, Workload>;

@@ -5,7 +5,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { parseArgs } from "node:util";
 import type { Miniflare } from "miniflare";
 import { liveHeapMb } from "../scripts/inspector.ts";
-import { median, rounded } from "./figures.ts";
+import { median, percentile, rounded } from "./figures.ts";
 import { CONNECTIONS, load, type Sample } from "./load.ts";
 import { ask, importKeys, prepareLarge, prepareWorkloads, startRig, trafficFor, type Workload } from "./rig.ts";
 
@@ -34,10 +34,18 @@ const FLUSH_WAIT_MS = 5500;
 const mapValues = <From, To>(record: Record<string, From>, change: (value: From, name: string) => To) =>
   Object.fromEntries(Object.entries(record).map(([name, value]) => [name, change(value, name)]));
 
+/** Workloads that are compared run back to back, since the machine's speed drifts over seconds. */
+const GROUPS: (keyof Workloads)[][] = [
+  ["bare", "hot", "hotRelease", "hotLarge", "betterAuth"],
+  ["passThrough", "headersOnly", "gateway", "gatewayRelease", "gatewayLarge"],
+  ["spread", "spreadRelease", "betterAuthSpread"],
+  ["bannedFlood"],
+];
+
 /** Repeatable. In a fixed order, one workload's after-effects (evictions, flushes) would always fall on the same other. */
-function shuffled(entries: [string, Workload][], round: number): [string, Workload][] {
-  const place = ([name]: [string, Workload]): string => hash("sha256", `${round} ${name}`);
-  return entries.toSorted((a, b) => place(a).localeCompare(place(b)));
+function shuffled<Item>(items: Item[], round: number): Item[] {
+  const place = (item: Item): string => hash("sha256", `${round} ${item}`);
+  return items.toSorted((a, b) => place(a).localeCompare(place(b)));
 }
 
 /** Each round visits every workload, so that a slow minute on the machine falls on all alike. Round 0 warms up. */
@@ -45,8 +53,8 @@ async function measureSpeed(miniflare: Miniflare, workloads: Workloads): Promise
   const samples = mapValues(workloads, (): Sample[] => []);
   for (let round = 0; round <= rounds; round++) {
     console.error(round === 0 ? "Warming up" : `Round ${round} of ${rounds}`);
-    for (const [name, workload] of shuffled(Object.entries(workloads), round)) {
-      const traffic = await trafficFor(miniflare, workload);
+    for (const name of shuffled(GROUPS, round).flatMap((group) => shuffled(group, round))) {
+      const traffic = await trafficFor(miniflare, workloads[name]);
       await load(traffic, LEAD_IN_SECONDS);
       const sample = await load(traffic, seconds);
       if (round > 0) samples[name]?.push(sample);
@@ -83,9 +91,12 @@ async function measure(miniflare: Miniflare) {
     };
   });
   const rate = (name: keyof Workloads): number => speed[name]?.perSecond ?? Number.NaN;
-  const ratio = (of: keyof Workloads, to: keyof Workloads, target: number) => {
-    const measured = rate(of) / rate(to);
-    return [`${of} / ${to}`, { measured: rounded(measured), target, met: measured >= target }] as const;
+  const ratio = (of: keyof Workloads, to: keyof Workloads) => {
+    const inRounds = (samples[of] ?? []).map(
+      ({ perSecond }, round) => perSecond / (samples[to]?.[round]?.perSecond ?? 0),
+    );
+    const [lowerQuartile, upperQuartile] = [0.25, 0.75].map((share) => rounded(percentile(inRounds, share)));
+    return [`${of} / ${to}`, { measured: rounded(median(inRounds)), lowerQuartile, upperQuartile }] as const;
   };
 
   console.error("Counting storage calls");
@@ -97,12 +108,16 @@ async function measure(miniflare: Miniflare) {
     storagePer1000[name] = await countStorage(miniflare, workload);
   }
   const ratios = [
-    ratio("hot", "betterAuth", 20),
-    ratio("hot", "bare", 0.45),
-    ratio("spread", "betterAuthSpread", 4),
-    ratio("gateway", "passThrough", 0.6),
-    ratio("hotLarge", "hot", 0.8),
-    ratio("gatewayLarge", "gateway", 0.8),
+    ratio("hot", "hotRelease"),
+    ratio("spread", "spreadRelease"),
+    ratio("gateway", "gatewayRelease"),
+    ratio("headersOnly", "passThrough"),
+    ratio("hot", "betterAuth"),
+    ratio("hot", "bare"),
+    ratio("spread", "betterAuthSpread"),
+    ratio("gateway", "passThrough"),
+    ratio("hotLarge", "hot"),
+    ratio("gatewayLarge", "gateway"),
   ];
   return {
     ...{ hot: rate("hot"), spread: rate("spread"), bare: rate("bare"), betterAuth: rate("betterAuth") },
