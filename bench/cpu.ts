@@ -1,4 +1,5 @@
 // `npm run bench:cpu`: what an isolate's first requests cost, beside the release. docs/performance.md has the method.
+import { execFileSync } from "node:child_process";
 import { setTimeout as sleep } from "node:timers/promises";
 import { parseArgs } from "node:util";
 import { cpuSamples } from "../scripts/inspector.ts";
@@ -17,6 +18,13 @@ if (!(Number.isInteger(isolates) && isolates >= 1 && isolates <= 40)) throw new 
 const FIRST_FLUSH_MS = 1000;
 
 const busyMsOf = (samples: { busyMs: number }[]): number => samples.reduce((sum, { busyMs }) => sum + busyMs, 0);
+
+/** V8's sampler is a thread of workerd. On the same core as the isolate, it would sleep through a short burst of work. Linux only. */
+function separateSampler(): void {
+  const pid = execFileSync("pgrep", ["-P", String(process.pid), "-x", "workerd"], { encoding: "utf8" }).trim();
+  execFileSync("taskset", ["--all-tasks", "--cpu-list", "--pid", "1", pid]);
+  execFileSync("taskset", ["--cpu-list", "--pid", "0", pid]);
+}
 
 const scripts = { keyward: bundle(), release: bundle("src/index.ts", checkOutRelease(LATEST_RELEASE)) };
 const numbers = Array.from({ length: isolates }, (_, index) => index + 1);
@@ -45,6 +53,7 @@ try {
     for (const { home, key, firstRequest, firstFlush } of subjects) {
       const name = `${home}-${number}`;
       const samples = await cpuSamples(miniflare, name, async () => {
+        separateSampler();
         await ask(miniflare, name, "GET /books", undefined, { key });
         await sleep(1.5 * FIRST_FLUSH_MS);
       });

@@ -35,7 +35,7 @@ async function examine(command: Command): Promise<Finding[]> {
   const apiKey = keyGivenTo(command);
   if (!url) throw new InputError("Say where Keyward answers, with --url or KEYWARD_URL.");
   if (live && !apiKey) throw new InputError("--live needs a key, from --api-key or KEYWARD_API_KEY.");
-  const baseUrl = baseUrlOf({ url: url.trim(), apiKey, allowHttp: true });
+  const baseUrl = baseUrlOf({ url: url.trim(), apiKey: apiKey ?? "", allowHttp: true });
   const checks = await checkReachable(baseUrl);
   if (checks.length === 1) return checks;
   const https = checkHttps(baseUrl);
