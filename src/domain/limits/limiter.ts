@@ -31,6 +31,8 @@ export class Limiter extends DurableObject<Env> {
   readonly #records = new Records(this.ctx.storage.kv);
   readonly #windows = new WindowStore(this.#records);
   #lastNoticeAt = 0;
+  /** When the alarm is known to be set for, which spares each call a read. */
+  #alarmAt = 0;
 
   /** A call that repeats a `callId` is answered again, but nothing is counted twice. */
   async admit(request: ChargeRequest, lease?: LeaseRequest, callId?: string): Promise<ChargeResult> {
@@ -47,7 +49,7 @@ export class Limiter extends DurableObject<Env> {
       : (guessRefusal ?? this.#charge(request, now, ban ? undefined : lease, callId));
     const wrote = (!answer.refused && (request.window || request.quota)) || (countsGuesses && guesses.miss);
     if (conduct?.strike && (barred || !answer.refused)) await this.#strike(conduct.ip, conduct.strike, now, callId);
-    else if (wrote) await this.#ensureAlarm();
+    else if (wrote && now >= this.#alarmAt) await this.#ensureAlarm();
     return answer;
   }
 
@@ -104,6 +106,7 @@ export class Limiter extends DurableObject<Env> {
     const lifetimes = this.#records.lifetimes();
     const lapsed = lifetimes.filter(([, lapsesAt]) => lapsesAt <= Date.now());
     for (const [key] of lapsed) this.#records.delete(key);
+    this.#alarmAt = 0;
     // An object that has ever written is billed until deleteAll().
     await (lapsed.length === lifetimes.length ? this.ctx.storage.deleteAll() : this.#scheduleAlarm());
   }
@@ -191,7 +194,8 @@ export class Limiter extends DurableObject<Env> {
 
   /** Setting an alarm is billed as a written row, so an alarm that is already set is kept; it sets the next one when it fires. */
   async #ensureAlarm(): Promise<void> {
-    if ((await this.ctx.storage.getAlarm()) === null) await this.#scheduleAlarm();
+    this.#alarmAt = (await this.ctx.storage.getAlarm()) ?? 0;
+    if (this.#alarmAt === 0) await this.#scheduleAlarm();
   }
 
   async #scheduleAlarm(): Promise<void> {
