@@ -7,6 +7,7 @@ import type { Miniflare } from "miniflare";
 import { liveHeapMb } from "../scripts/inspector.ts";
 import { median, percentile, rounded } from "./figures.ts";
 import { CONNECTIONS, load, type Sample } from "./load.ts";
+import { compareInTurns } from "./pairs.ts";
 import { ask, importKeys, prepareLarge, prepareWorkloads, startRig, trafficFor, type Workload } from "./rig.ts";
 
 type Counts = Record<string, number>;
@@ -16,6 +17,7 @@ const { values: options } = parseArgs({
   options: {
     json: { type: "boolean" },
     memory: { type: "boolean" },
+    pairs: { type: "boolean" },
     rounds: { type: "string", default: "7" },
     seconds: { type: "string", default: "1" },
   },
@@ -41,6 +43,12 @@ const GROUPS: (keyof Workloads)[][] = [
   ["spread", "spreadRelease", "betterAuthSpread"],
   ["bannedFlood"],
 ];
+
+const CLOSE_PAIRS = [
+  ["hot", "hotRelease"],
+  ["spread", "spreadRelease"],
+  ["gateway", "passThrough"],
+] as const;
 
 /** Repeatable. In a fixed order, one workload's after-effects (evictions, flushes) would always fall on the same other. */
 function shuffled<Item>(items: Item[], round: number): Item[] {
@@ -126,6 +134,16 @@ async function measure(miniflare: Miniflare) {
   };
 }
 
+async function measurePairs(miniflare: Miniflare) {
+  const workloads = await prepareWorkloads(miniflare);
+  const pairs: Record<string, object> = {};
+  for (const [of, to] of CLOSE_PAIRS) {
+    console.error(`Comparing ${of} with ${to}`);
+    pairs[`${of} / ${to}`] = await compareInTurns(miniflare, workloads[of], workloads[to]);
+  }
+  return { tables: { pairs } };
+}
+
 /** The large case's heap as more and more different keys are used, well past the number that the cache holds. */
 async function measureMemory(miniflare: Miniflare) {
   await prepareLarge(miniflare);
@@ -145,7 +163,7 @@ async function measureMemory(miniflare: Miniflare) {
 
 const miniflare = await startRig(options.memory === true);
 try {
-  const report = await (options.memory ? measureMemory : measure)(miniflare);
+  const report = await (options.memory ? measureMemory : options.pairs ? measurePairs : measure)(miniflare);
   if (options.json) console.log(JSON.stringify(report));
   else {
     for (const [title, table] of Object.entries(report.tables)) {
