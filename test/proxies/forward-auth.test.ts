@@ -124,8 +124,11 @@ describe.each(Object.entries(SERVERS))("%s", (_, server) => {
     expect([anonymous.outcome, JSON.parse(anonymous.text).code, anonymous.headers["www-authenticate"]]).toEqual([
       401,
       "missing_key",
-      'Bearer realm="keyward"',
+      'Bearer realm="keyward", Basic realm="keyward"',
     ]);
+    // The proxy hides the User-Agent, and a browser must still get no password prompt.
+    const browser = await send("/books", { headers: { "user-agent": "Mozilla/5.0", "sec-fetch-mode": "navigate" } });
+    expect(browser.headers["www-authenticate"]).toBe('Bearer realm="keyward"');
     expect((await send("/books", { key, method: "POST", headers: { "x-forwarded-method": "GET" } })).outcome).toBe(403);
     expect((await send("/admin/x", { key, headers: { "x-forwarded-uri": "/books" } })).outcome).toBe(403);
     expect((await send("/books/../admin/x", { key })).outcome).toBe(400);
