@@ -24,7 +24,8 @@ export class RecentCalls {
       this.#times.delete(oldest);
     }
     this.#times.set(id, now);
-    if (this.#newest.push(id) > MOST_STORED) this.#newest.shift();
+    this.#newest.push(id);
+    while (this.#newest.length > Math.min(MOST_STORED, this.#times.size)) this.#newest.shift();
   }
 
   /** What goes into each record that is written. A record of its own would be billed as another row. */

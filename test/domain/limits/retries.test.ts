@@ -1,4 +1,5 @@
 import { describe, expect, it } from "vitest";
+import { RecentCalls } from "../../../src/domain/limits/recent-calls.ts";
 import { CLIENT_IP, outcomes, times } from "../../support/client.ts";
 import { MASTER_KEY } from "../../support/secrets.ts";
 import { startKeyward } from "../../support/worker/keyward.ts";
@@ -70,4 +71,12 @@ it("does not call an overloaded object again", async () => {
   const keyward = startKeyward();
   keyward.storage.break("DO", () => Promise.reject(Object.assign(new Error("overloaded"), { overloaded: true })));
   expect([await keyward.whoami(MASTER_KEY), keyward.storage.count("DO")]).toEqual(["503 unavailable", 1]);
+});
+
+it("stores the ids of the last 15 seconds only, and 64 at most", () => {
+  const calls = new RecentCalls();
+  for (let index = 0; index < 100; index++) calls.add(`early-${index}`, index);
+  expect(calls.toStored().split(" ")).toEqual(Array.from({ length: 64 }, (_, index) => `early-${36 + index}`));
+  calls.add("late", 15_098);
+  expect(calls.toStored()).toBe("early-99 late");
 });
