@@ -20,10 +20,10 @@ export async function readCatalogue(runtime: Runtime): Promise<string[]> {
 export async function catalogueChange(
   runtime: Runtime,
   names: readonly string[],
-): Promise<{ checks: Check[]; writes: Statement[]; invalidates?: "rules" }> {
+): Promise<{ checks: Check[]; writes: Statement[]; invalidates?: "rules"; addedCount: number }> {
   const known = new Set(await readCatalogue(runtime));
   const added = [...new Set(names)].filter((name) => !known.has(name));
-  if (added.length === 0) return { checks: [], writes: [] };
+  if (added.length === 0) return { checks: [], writes: [], addedCount: 0 };
   if (known.size + added.length > INPUT_LIMITS.catalogue) throw new RefusalError(FULL);
   // Asked again in the transaction, since calls that race could pass the limit together.
   const room = INPUT_LIMITS.catalogue - BUILT_IN_SCOPES.length - added.length;
@@ -33,5 +33,6 @@ export async function catalogueChange(
     checks: [{ holds: hasRoom, otherwise: FULL }],
     writes: [insert.onConflictDoNothing()],
     invalidates: "rules",
+    addedCount: added.length,
   };
 }

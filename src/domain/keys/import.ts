@@ -168,7 +168,7 @@ export function importKeys(
       runtime,
       rows.flatMap(({ scopes }) => scopes),
     );
-    const budget = spendBudget(runtime, await rowsToWrite(runtime, rows));
+    const budget = spendBudget(runtime, importRowCount(rows.length, catalogue.addedCount));
     await commit(runtime, caller, {
       checks: [
         ...budget.checks,
