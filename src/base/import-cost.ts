@@ -12,7 +12,7 @@ export function importRowCount(keys: number, newScopes = 0): number {
 }
 
 /** Past this many written rows in a day, D1 on the free plan refuses every write. */
-const FREE_PLAN_DAILY_ROWS = 100_000;
+export const FREE_PLAN_DAILY_ROWS = 100_000;
 
 export function describeRowCount(rows: number): string {
   const [count, allowed] = [rows, FREE_PLAN_DAILY_ROWS].map((number) => number.toLocaleString("en-US"));

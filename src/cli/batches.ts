@@ -1,6 +1,7 @@
 import { INPUT_LIMITS } from "../base/input-limits.ts";
 import { KeywardError } from "../client/index.ts";
 import type { ImportRecord } from "../import-files/index.ts";
+import { CUT_OFF } from "./failure.ts";
 import { note } from "./output.ts";
 
 export interface Line {
@@ -11,8 +12,6 @@ export interface Line {
 /** Leaves room for the body's other fields. */
 const RECORD_BYTES = INPUT_LIMITS.importBodyBytes - 1024;
 
-/** Cloudflare's error for a Worker that ran out of CPU time, of which the free plan gives a call 10 ms. */
-const CUT_OFF = 1102;
 /** Steep, since a call that is cut off may still count against the rate limit. */
 const SHRINK_FACTOR = 4;
 

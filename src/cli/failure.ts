@@ -7,6 +7,9 @@ const REFUSED = 1;
 const BAD_INPUT = 2;
 const NO_ANSWER = 3;
 
+/** Cloudflare's error for a Worker that ran out of CPU time, of which the free plan gives a call 10 ms. */
+export const CUT_OFF = 1102;
+
 export const EXIT_CODES_HELP = `
 Exit codes:
   0  done

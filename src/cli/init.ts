@@ -4,6 +4,7 @@ import type { Command } from "commander";
 import { SHORTEST_SALT } from "../base/input-limits.ts";
 import { placementLines, type TargetOptions, targetOptions } from "./deploy/options.ts";
 import { recordSecretOwner } from "./deploy/secret-files.ts";
+import { SETTINGS_FILE } from "./dev-vars.ts";
 import { InputError, Stopped } from "./failure.ts";
 import { printable, show } from "./output.ts";
 import { keywardSourceIn, type Manifest, manifestIn, ownFile, ownManifest, sourceFor } from "./package.ts";
@@ -16,7 +17,7 @@ import {
 } from "./secrets.ts";
 
 const ENTRY = 'export * from "keyward";\nexport { default } from "keyward";\n';
-const IGNORED = ["node_modules/", ".wrangler/", ".dev.vars"];
+const IGNORED = ["node_modules/", ".wrangler/", SETTINGS_FILE];
 
 const INSTALL_IF_NEEDED = "npm ls --silent || npm install --no-audit --no-fund --loglevel=error";
 const SCRIPTS = {
@@ -32,7 +33,7 @@ const MUST_BE_ABSENT = [
   "wrangler.json",
   "wrangler.jsonc",
   "src/index.ts",
-  ".dev.vars",
+  SETTINGS_FILE,
   PRODUCTION_SECRETS,
 ];
 
@@ -104,7 +105,7 @@ function init(folder: string, options: TargetOptions & { salt?: string }, comman
   ignoreLocalFiles(project);
   writeFileSync(join(project, "wrangler.toml"), wranglerToml(options), { flag: "wx" });
   writeFileSync(join(project, "src/index.ts"), ENTRY, { flag: "wx" });
-  writeSecretFile(join(project, ".dev.vars"), settings);
+  writeSecretFile(join(project, SETTINGS_FILE), settings);
   writeDeploymentSecrets(project, PRODUCTION_SECRETS, freshSecrets(salt));
   recordSecretOwner(project, PRODUCTION_SECRETS, null);
   writeFileSync(join(project, "package.json"), `${JSON.stringify(manifest, null, 2)}\n`);

@@ -1,5 +1,6 @@
 import { existsSync } from "node:fs";
 import type { Command } from "commander";
+import { FREE_PLAN_DAILY_ROWS } from "../../base/import-cost.ts";
 import type { RestorePlan } from "../../client/index.ts";
 import { clientFor } from "../connection.ts";
 import { InputError, Stopped } from "../failure.ts";
@@ -8,7 +9,6 @@ import { note, printable, show } from "../output.ts";
 import { type FilePage, readBackup, writeBackup } from "./file.ts";
 import { downloadPages, uploadTables } from "./transfer.ts";
 
-const FREE_PLAN_DAILY_ROWS = 100_000;
 const SECRETS_TABLE = "provider_configs";
 
 type RowCounts = Record<string, number>;

@@ -1,12 +1,11 @@
 // Moves pages between a deployment and this machine.
 import { BACKUP_PAGE_BYTES } from "../../base/backup.ts";
 import { type BackupManifest, type KeywardClient, KeywardError } from "../../client/index.ts";
-import { Stopped } from "../failure.ts";
+import { CUT_OFF, Stopped } from "../failure.ts";
 import { note } from "../output.ts";
 import type { Backup, FilePage } from "./file.ts";
 
 const SMALLEST_PAGE_BYTES = 4096;
-const OUT_OF_CPU = 1102;
 
 /** Gives a function that runs a call with the present page size, which it halves each time a call is cut off. */
 function shrinkingPages(): <Result>(call: (bytes: number) => Promise<Result>) => Promise<Result> {
@@ -16,7 +15,7 @@ function shrinkingPages(): <Result>(call: (bytes: number) => Promise<Result>) =>
       try {
         return await call(bytes);
       } catch (error) {
-        const cutOff = error instanceof KeywardError && error.cloudflareError === OUT_OF_CPU;
+        const cutOff = error instanceof KeywardError && error.cloudflareError === CUT_OFF;
         if (!cutOff || bytes <= SMALLEST_PAGE_BYTES) throw error;
         bytes /= 2;
         note(`A call was cut off. Going on with pages of ${bytes / 1024} KB.`);

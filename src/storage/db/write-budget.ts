@@ -3,7 +3,7 @@ import { type SQL, sql } from "drizzle-orm";
 import { getTableConfig, type SQLiteTable } from "drizzle-orm/sqlite-core";
 import { type Refusal, refusal } from "../../base/errors.ts";
 import { log } from "../../base/log.ts";
-import { DAY, floorTo, SECOND } from "../../base/time.ts";
+import { DAY, floorTo, secondsUntil } from "../../base/time.ts";
 import { perIsolate, query, type Runtime } from "../runtime.ts";
 import { type Check, checkStatement, failedCheck } from "./checks.ts";
 import type { Statement } from "./client.ts";
@@ -32,7 +32,7 @@ function overBudget(budget: number, rows: Rows): Refusal {
   }
   const now = Date.now();
   const detail = `Too little is left of today's DAILY_WRITE_BUDGET of ${budget} rows. It starts again at 00:00 UTC.`;
-  return refusal("quota_exceeded", detail, Math.ceil((floorTo(now, DAY) + DAY - now) / SECOND));
+  return refusal("quota_exceeded", detail, secondsUntil(floorTo(now, DAY) + DAY, now));
 }
 
 /** What to add to a transaction, ahead of its own writes, so that it happens only if today's budget has room. */
