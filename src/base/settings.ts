@@ -123,6 +123,10 @@ const variables = z.object({
   LOG_LEVEL: choice(LOG_LEVELS).default("info"),
   EVENT_RETENTION_DAYS: amount(1, 36_500).default(90),
   DAILY_WRITE_BUDGET: amount(0, Number.MAX_SAFE_INTEGER).optional(),
+  REQUEST_LOG: choice(["failures", "all", "off"]).default("failures"),
+  REQUEST_LOG_DAYS: amount(1, 365).default(7),
+  PORTAL_NAME: setting((text) => (text.length <= 100 ? text : undefined), "up to 100 characters").optional(),
+  PORTAL_COLOR: setting(matching(/^#([\da-f]{3}){1,2}$/i), "a hexadecimal color such as #3b54d6").optional(),
 });
 
 type Variables = z.output<typeof variables>;
@@ -215,6 +219,8 @@ function arrange(given: Variables, env: object) {
     logLevel: given.LOG_LEVEL,
     retentionDays: given.EVENT_RETENTION_DAYS,
     dailyWriteBudget: given.DAILY_WRITE_BUDGET,
+    requestLog: { mode: given.REQUEST_LOG, days: given.REQUEST_LOG_DAYS },
+    portal: { name: given.PORTAL_NAME, color: given.PORTAL_COLOR },
   };
 }
 

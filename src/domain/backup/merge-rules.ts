@@ -28,21 +28,33 @@ export interface MergeRule {
 
 const keyExists = (id: SQL): SQL => sql`exists (select 1 from api_keys where id = ${id})`;
 
+/** One row at most has an externalId, and the backup says which. */
+function releaseExternalIds(table: typeof schema.profiles | typeof schema.organizations): MergeRule["prepare"] {
+  return (db, page) =>
+    db
+      .update(table)
+      .set({ externalId: null, revision: sql`revision + 1` })
+      .where(sql`rowid in (select holder.rowid from ${page} cross join ${table} as holder
+        on holder.external_id = incoming.external_id and holder.id != incoming.id)`);
+}
+
 /** In the order of restoring: no key works before the policy is in place, and no IP rule can cut the restore short. */
 export const MERGE_RULES: readonly MergeRule[] = [
   { table: schema.scopes, invalidates: "rules", mostRows: INPUT_LIMITS.catalogue - BUILT_IN_SCOPES.length },
   { table: schema.roles, invalidates: "credentials" },
-  { table: schema.organizations, invalidates: undefined },
+  { table: schema.plans, invalidates: "rules", prepare: (db) => db.update(schema.state).set({ hasTrustedKeys: true }) },
+  // What was spent comes before what was bought, and the target's own figure is the newer.
+  { table: schema.accounts, invalidates: "credentials", changes: [] },
+  { table: schema.creditGrants, invalidates: "credentials", changes: [] },
+  {
+    table: schema.organizations,
+    invalidates: "credentials",
+    prepare: releaseExternalIds(schema.organizations),
+  },
   {
     table: schema.profiles,
     invalidates: "credentials",
-    // One profile at most has an externalId, and the backup says which.
-    prepare: (db, page) =>
-      db
-        .update(schema.profiles)
-        .set({ externalId: null, revision: sql`revision + 1` })
-        .where(sql`rowid in (select holder.rowid from ${page} cross join profiles as holder
-          on holder.external_id = incoming.external_id and holder.id != incoming.id)`),
+    prepare: releaseExternalIds(schema.profiles),
   },
   { table: schema.providerConfigs, invalidates: "rules" },
   {
@@ -53,7 +65,9 @@ export const MERGE_RULES: readonly MergeRule[] = [
   },
   {
     table: schema.apiKeys,
-    invalidates: "credentials",
+    invalidates: "rules",
+    prepare: (db, page) =>
+      db.update(schema.state).set({ hasTrustedKeys: true }).where(sql`exists (select 1 from ${page} where trusted)`),
     // Secrets with no key mean that the target deleted it. A key with no organization was deleted during the backup.
     takes: sql`(${keyExists(sql`incoming.id`)} or not exists (select 1 from key_secrets where key_id = incoming.id))
       and (incoming.organization_id is null or exists (select 1 from organizations where id = incoming.organization_id))`,

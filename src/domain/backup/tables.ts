@@ -16,6 +16,9 @@ export const BACKED_UP: readonly SQLiteTable[] = [
   schema.providerConfigs,
   schema.profiles,
   schema.organizations,
+  schema.plans,
+  schema.accounts,
+  schema.creditGrants,
   schema.roles,
   schema.scopes,
   schema.ipRules,
@@ -31,6 +34,9 @@ export const LEFT_OUT: Readonly<Record<string, string>> = {
   security_counts: "Statistics.",
   replicas: "Leases belong to one deployment.",
   presented_keys: "Says which Durable Objects exist, and a backup holds none of them.",
+  presented_organizations: "The same, for organizations.",
+  daily_usage: "It can be millions of rows. GET /keyward/usage exports it.",
+  daily_key_usage: "The same.",
   console_sessions: "A restore must not sign anyone back in.",
 };
 

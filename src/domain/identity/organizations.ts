@@ -21,7 +21,11 @@ export const organizationPatch = newOrganization.partial();
 
 const NOT_FOUND = refusal("not_found", "No organization has this id.");
 
-function toRecord({ id, name, createdAt }: Omit<typeof organizations.$inferSelect, "seq">): OrganizationRecord {
+function toRecord({
+  id,
+  name,
+  createdAt,
+}: Pick<typeof organizations.$inferSelect, "id" | "name" | "createdAt">): OrganizationRecord {
   return { id, name, createdAt: toIso(createdAt) };
 }
 

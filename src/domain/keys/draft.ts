@@ -126,6 +126,7 @@ export function keyDrafter(principal: Principal, references: References): (input
       revokedAt: null,
       createdAt: Date.now(),
       revision: 0,
+      trusted: false,
     };
     // Before the names are looked up, so that a refusal does not show which owners and organizations exist.
     requireGrantable(principal, { after: permissionsOf(row) });

@@ -16,13 +16,17 @@ import { mountKeyImport } from "./pages/keys/import.tsx";
 import { mountKeyIssuing } from "./pages/keys/issue.tsx";
 import { mountKeyList } from "./pages/keys/list.tsx";
 import { mountOrganizations } from "./pages/organizations.tsx";
+import { mountOverview } from "./pages/overview/index.ts";
 import { mountPolicy } from "./pages/policy.tsx";
 import { mountPolicyEditor } from "./pages/policy-editor.tsx";
 import { mountProfiles } from "./pages/profiles.tsx";
 import { mountProviderConfigs } from "./pages/provider-configs.tsx";
+import { mountRequests } from "./pages/requests/index.ts";
 import { mountRoles } from "./pages/roles.tsx";
+import { mountSearch } from "./pages/search/index.ts";
 import { mountSecurity } from "./pages/security.tsx";
 import { mountSession } from "./pages/session.tsx";
+import { mountWebhooks } from "./pages/webhooks/index.ts";
 import { route, SIGNED_IN } from "./routes.ts";
 import { href } from "./web/paths.ts";
 
@@ -50,7 +54,9 @@ declaredAccess.set(sendBrowsersToKeysPage, OPEN);
 export function mountConsole(app: App): void {
   app.on("GET", "/admin/api-keys", sendBrowsersToKeysPage);
   mountAssets(app);
+  mountOverview(app);
   mountSession(app);
+  mountSearch(app);
   mountKeyList(app);
   mountKeyIssuing(app);
   mountKeyImport(app);
@@ -66,6 +72,8 @@ export function mountConsole(app: App): void {
   mountRoles(app);
   mountOrganizations(app);
   mountProviderConfigs(app);
+  mountWebhooks(app);
+  mountRequests(app);
   mountAudit(app);
   route(app, "GET", "/*", SIGNED_IN, () => fail("not_found", "The console has no page at this address."));
 }

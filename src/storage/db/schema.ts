@@ -4,6 +4,12 @@ import { type Quota, type RateLimit, ROLES } from "../../base/access.ts";
 import type { Region } from "../../base/region.ts";
 import type { History } from "../changes.ts";
 
+export * from "./tables/billing.ts";
+export * from "./tables/policy-versions.ts";
+export * from "./tables/portal.ts";
+export * from "./tables/requests.ts";
+export * from "./tables/webhooks.ts";
+
 // Times are milliseconds since the epoch. No foreign key cascades: a drizzle-kit table rebuild would fire it.
 
 const names = (column: string) => text(column, { mode: "json" }).$type<string[]>().notNull();
@@ -35,6 +41,8 @@ export const state = sqliteTable("state", {
   seed: text("seed").notNull(),
   saltCheck: text("salt_check"),
   hasImportedKeys: integer("has_imported_keys", { mode: "boolean" }).notNull(),
+  /** Set for good by the first trusted key or plan. Until then, a banned address is refused with no look at its key. */
+  hasTrustedKeys: integer("has_trusted_keys", { mode: "boolean" }).notNull().default(false),
 });
 
 /** The replicas that hold a lease, which a writer must tell of its change. */
@@ -74,12 +82,26 @@ export const profiles = sqliteTable("profiles", {
   revision: revision(),
 });
 
-export const organizations = sqliteTable("organizations", {
-  seq: sequence(),
-  id: text("id").notNull().unique(),
-  name: text("name").notNull(),
-  createdAt: integer("created_at").notNull(),
-});
+export const organizations = sqliteTable(
+  "organizations",
+  {
+    seq: sequence(),
+    id: text("id").notNull().unique(),
+    name: text("name").notNull(),
+    createdAt: integer("created_at").notNull(),
+    /** As a key's. Null in a row that 0.1.0 wrote. */
+    foldedName: text("folded_name"),
+    planId: text("plan_id"),
+    externalId: text("external_id").unique(),
+    meta: text("meta", { mode: "json" }).$type<Record<string, unknown>>(),
+    enabled: integer("enabled", { mode: "boolean" }).notNull().default(true),
+    /** These two override the plan's. */
+    rateLimit: text("rate_limit", { mode: "json" }).$type<RateLimit>(),
+    quota: text("quota", { mode: "json" }).$type<Quota>(),
+    revision: revision(),
+  },
+  (table) => [index("organizations_by_plan").on(table.planId)],
+);
 
 export const apiKeys = sqliteTable(
   "api_keys",
@@ -111,6 +133,7 @@ export const apiKeys = sqliteTable(
     // A cursor cannot step past NULL, so sorting uses these.
     expiryOrder: integer("expiry_order").generatedAlwaysAs(sql`coalesce(expires_at, 9007199254740991)`),
     useOrder: integer("use_order").generatedAlwaysAs(sql`coalesce(last_used_at, 0)`),
+    trusted: integer("trusted", { mode: "boolean" }).notNull().default(false),
   },
   (table) => [
     index("api_keys_by_created").on(table.createdAt),

@@ -2,4 +2,4 @@ import { assetsFor } from "../../ui/assets/index.ts";
 import { CONSOLE_PATH } from "../web/paths.ts";
 import files from "./bundled.json";
 
-export const ASSETS = assetsFor(CONSOLE_PATH, "console", [files["feed.js"]]);
+export const ASSETS = assetsFor(CONSOLE_PATH, "console", files);

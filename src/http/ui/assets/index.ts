@@ -20,8 +20,10 @@ const ICON = `<svg xmlns="http://www.w3.org/2000/svg" viewBox="-4 -4 32 32">
 <rect x="-4" y="-4" width="32" height="32" rx="8" fill="#3b54d6"/>
 <path d="${KEY_ICON}" fill="none" stroke="#fff" stroke-width="2.5" stroke-linecap="round"/></svg>`;
 
-/** The assets of the pages under `pagesPath`. Their `ownScripts` join the shared ones in a single module. */
-export function assetsFor(pagesPath: string, name: string, ownScripts: string[] = []): Assets {
+/** The assets of the pages under `pagesPath`. Their own styles and scripts, by file name, follow the shared ones. */
+export function assetsFor(pagesPath: string, name: string, ownFiles: Record<string, string> = {}): Assets {
+  const own = (ending: string) =>
+    Object.entries(ownFiles).flatMap(([file, text]) => (file.endsWith(ending) ? text : []));
   const asset = (file: string, type: string, parts: string[]): Asset => {
     const [path, text] = [`/assets/${file}`, parts.join("\n")];
     const version = (crc32.str(text) >>> 0).toString(36);
@@ -33,8 +35,9 @@ export function assetsFor(pagesPath: string, name: string, ownScripts: string[] 
       files["layout.css"],
       files["forms.css"],
       files["content.css"],
+      ...own(".css"),
     ]),
-    script: asset(`${name}.js`, "text/javascript", [files["zone.js"], files["page.js"], ...ownScripts]),
+    script: asset(`${name}.js`, "text/javascript", [files["zone.js"], files["page.js"], ...own(".js")]),
     icon: asset("icon.svg", "image/svg+xml", [ICON]),
   };
 }

@@ -1,0 +1,58 @@
+CREATE TABLE `accounts` (
+	`organization_id` text PRIMARY KEY NOT NULL,
+	`former_name` text,
+	`former_external_id` text,
+	`reported_at` integer DEFAULT 0 NOT NULL,
+	`credits_spent` integer DEFAULT 0 NOT NULL,
+	`used` text
+);
+--> statement-breakpoint
+CREATE TABLE `credit_grants` (
+	`organization_id` text NOT NULL,
+	`reference` text NOT NULL,
+	`amount` integer NOT NULL,
+	`created_at` integer NOT NULL,
+	PRIMARY KEY(`organization_id`, `reference`)
+);
+--> statement-breakpoint
+CREATE TABLE `daily_key_usage` (
+	`organization_id` text NOT NULL,
+	`date` text NOT NULL,
+	`requests` integer NOT NULL,
+	`units` integer NOT NULL,
+	`key_id` text NOT NULL,
+	PRIMARY KEY(`organization_id`, `date`, `key_id`)
+);
+--> statement-breakpoint
+CREATE TABLE `daily_usage` (
+	`organization_id` text NOT NULL,
+	`date` text NOT NULL,
+	`requests` integer NOT NULL,
+	`units` integer NOT NULL,
+	PRIMARY KEY(`organization_id`, `date`)
+);
+--> statement-breakpoint
+CREATE TABLE `plans` (
+	`id` text PRIMARY KEY NOT NULL,
+	`name` text NOT NULL,
+	`rate_limit` text NOT NULL,
+	`quota` text,
+	`max_keys` integer
+);
+--> statement-breakpoint
+CREATE TABLE `presented_organizations` (
+	`organization_id` text PRIMARY KEY NOT NULL
+);
+--> statement-breakpoint
+ALTER TABLE `api_keys` ADD `trusted` integer DEFAULT false NOT NULL;--> statement-breakpoint
+ALTER TABLE `organizations` ADD `folded_name` text;--> statement-breakpoint
+ALTER TABLE `organizations` ADD `plan_id` text;--> statement-breakpoint
+ALTER TABLE `organizations` ADD `external_id` text;--> statement-breakpoint
+ALTER TABLE `organizations` ADD `meta` text;--> statement-breakpoint
+ALTER TABLE `organizations` ADD `enabled` integer DEFAULT true NOT NULL;--> statement-breakpoint
+ALTER TABLE `organizations` ADD `rate_limit` text;--> statement-breakpoint
+ALTER TABLE `organizations` ADD `quota` text;--> statement-breakpoint
+ALTER TABLE `organizations` ADD `revision` integer DEFAULT 0 NOT NULL;--> statement-breakpoint
+CREATE UNIQUE INDEX `organizations_external_id_unique` ON `organizations` (`external_id`);--> statement-breakpoint
+CREATE INDEX `organizations_by_plan` ON `organizations` (`plan_id`);--> statement-breakpoint
+ALTER TABLE `state` ADD `has_trusted_keys` integer DEFAULT false NOT NULL;

@@ -1,0 +1,3 @@
+import type { Api } from "./endpoint.ts";
+
+export function mountPolicyVersions(_api: Api): void {}

@@ -1,0 +1,3 @@
+import type { App } from "../../access.tsx";
+
+export function mountOverview(_app: App): void {}

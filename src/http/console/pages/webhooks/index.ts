@@ -1,0 +1,3 @@
+import type { App } from "../../access.tsx";
+
+export function mountWebhooks(_app: App): void {}

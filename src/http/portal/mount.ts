@@ -1,0 +1,3 @@
+import type { Api } from "../api/endpoint.ts";
+
+export function mountPortal(_app: Api): void {}
