@@ -35,6 +35,7 @@ export function assetsFor(pagesPath: string, name: string, ownFiles: Record<stri
       files["layout.css"],
       files["forms.css"],
       files["content.css"],
+      files["figures.css"],
       ...own(".css"),
     ]),
     script: asset(`${name}.js`, "text/javascript", [files["zone.js"], files["page.js"], ...own(".js")]),
