@@ -26,11 +26,15 @@ export function pageOf<Item extends z.ZodType>(item: Item) {
 /** The list's order, the position in it, and the total that its first page counted. */
 const cursorContents = z.tuple([z.string(), z.array(z.union([z.string(), z.number()])), z.int().min(0).optional()]);
 
-function writeCursor(order: string, position: unknown[], total: number): string {
+export function writeCursor(order: string, position: unknown[], total: number): string {
   return utf8(JSON.stringify([order, position, total])).toBase64({ alphabet: "base64url", omitPadding: true });
 }
 
-function readCursor(cursor: string, order: string, width: number): { position: (string | number)[]; total?: number } {
+export function readCursor(
+  cursor: string,
+  order: string,
+  width: number,
+): { position: (string | number)[]; total?: number } {
   try {
     const json = new TextDecoder().decode(Uint8Array.fromBase64(cursor, { alphabet: "base64url" }));
     const [cursorOrder, position, total] = cursorContents.parse(JSON.parse(json));
