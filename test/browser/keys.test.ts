@@ -140,6 +140,34 @@ test("the list searches, filters, sorts and pages", async () => {
   expect(await names()).toEqual(["Alpha shop", "beta shop"]);
   await follow(page, "Next page");
   expect(await names()).toEqual(["gamma shop"]);
+  await follow(page, "Previous page");
+  expect(await names()).toEqual(["Alpha shop", "beta shop"]);
+});
+
+test("on a phone with scripts off, the list is on the first screen, and the menu and the filters open over it", async () => {
+  const keyward = await deployWithUpstream();
+  for (const name of ["Storefront", "Warehouse"]) await keyward.createKey({ name });
+  const phone = { viewport: { width: 375, height: 740 }, isMobile: true, javaScriptEnabled: false };
+  const page = await signedInPage(keyward, undefined, phone);
+  expect(await page.getByRole("navigation", { name: "Console" }).isVisible()).toBe(false);
+  await page.getByRole("button", { name: "Menu" }).click();
+  await follow(page, "Keys");
+  expect((await page.getByRole("link", { name: "Warehouse" }).boundingBox()).y).toBeLessThan(370);
+
+  await page.getByRole("button", { name: "Filters" }).click();
+  await field(page, "Search").fill("store");
+  await press(page, "Apply");
+  expect(await page.locator("td .name").allInnerTexts()).toEqual(["Storefront"]);
+  await page.getByRole("button", { name: "Filters (1)" }).waitFor();
+});
+
+test("of a key pasted into the search box, only the prefix leaves the page", async () => {
+  const keyward = await deployWithUpstream();
+  const { key, prefix } = await keyward.createKey();
+  const page = await signedInPage(keyward);
+  await field(page, "Search the console").fill(key);
+  const [request] = await Promise.all([page.waitForRequest(/\/search/), page.keyboard.press("Enter")]);
+  expect(new URL(request.url()).search).toBe(`?q=${prefix}`);
 });
 
 test("rotating the signed-in key still shows its new secret", async () => {

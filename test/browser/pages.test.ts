@@ -19,6 +19,7 @@ function addresses({ key, profile, organization, rule }) {
     "key-edit": `keys/${key.id}/edit`,
     "key-rotate": `keys/${key.id}/rotate`,
     "key-revoke": `keys/${key.id}/revoke`,
+    "revoke-by-value": "keys/revoke",
     "revoke-all": "keys/revoke-all",
     security: "security",
     "security-month": "security?hours=720",
@@ -38,6 +39,7 @@ function addresses({ key, profile, organization, rule }) {
     "provider-configs": "provider-configs",
     "provider-config-set": "provider-configs/set",
     "provider-config-delete": "provider-configs/delete?provider=weather&name=token",
+    reencrypt: "provider-configs/reencrypt",
     audit: "audit",
   };
 }

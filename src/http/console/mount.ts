@@ -21,6 +21,7 @@ import { mountPolicy } from "./pages/policy.tsx";
 import { mountPolicyEditor } from "./pages/policy-editor.tsx";
 import { mountProfiles } from "./pages/profiles.tsx";
 import { mountProviderConfigs } from "./pages/provider-configs.tsx";
+import { mountReencrypt } from "./pages/reencrypt.tsx";
 import { mountRequests } from "./pages/requests/index.ts";
 import { mountRoles } from "./pages/roles.tsx";
 import { mountSearch } from "./pages/search/index.ts";
@@ -72,6 +73,7 @@ export function mountConsole(app: App): void {
   mountRoles(app);
   mountOrganizations(app);
   mountProviderConfigs(app);
+  mountReencrypt(app);
   mountWebhooks(app);
   mountRequests(app);
   mountAudit(app);

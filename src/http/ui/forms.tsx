@@ -2,6 +2,7 @@ import { createContext, type PropsWithChildren, useContext } from "hono/jsx";
 import { FORCE_ADVICE } from "../../base/errors.ts";
 import { Form, SHOWN_FIELD } from "./form.ts";
 import { usePageContext } from "./page-context.ts";
+import { FIRST_PAGE } from "./page-trail.ts";
 
 const FormContext = createContext(Form.of({}));
 
@@ -59,15 +60,40 @@ export function PostForm({ form, action, multipart, children }: PropsWithChildre
   );
 }
 
+const NOT_FILTERS = ["sort", "limit", "done", "count", ...Object.keys(FIRST_PAGE)];
+
+interface QueryFormProps {
+  form: Form;
+  submit: string;
+  /** For a form that is the page's content, as a tester is. Otherwise a phone shows a button that opens it. */
+  alwaysOpen?: boolean;
+}
+
 /** Filters and testers: the values go in the page's address. */
-export function QueryForm({ form, submit, children }: PropsWithChildren<{ form: Form; submit: string }>) {
+export function QueryForm({ form, submit, alwaysOpen, children }: PropsWithChildren<QueryFormProps>) {
+  const folds = !alwaysOpen && !form.refusal;
+  const applied = [...form.values].filter(([name, value]) => value && !NOT_FILTERS.includes(name)).length;
   return (
-    <form class="filters" method="get" action={usePageContext().context.path}>
-      <FormContext.Provider value={form}>{children}</FormContext.Provider>
-      <button type="submit" class="button">
-        {submit}
-      </button>
-      {form.unplacedErrors.length > 0 && <Problem form={form} />}
-    </form>
+    <>
+      {folds && (
+        <div class="filters-toggle">
+          <button type="button" class="button small" popovertarget="filters">
+            {applied > 0 ? `Filters (${applied})` : "Filters"}
+          </button>
+        </div>
+      )}
+      <form
+        class="filters"
+        method="get"
+        action={usePageContext().context.path}
+        {...(folds && { id: "filters", popover: "auto" })}
+      >
+        <FormContext.Provider value={form}>{children}</FormContext.Provider>
+        <button type="submit" class="button">
+          {submit}
+        </button>
+        {form.unplacedErrors.length > 0 && <Problem form={form} />}
+      </form>
+    </>
   );
 }

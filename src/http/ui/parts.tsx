@@ -17,6 +17,16 @@ export function Muted({ children }: PropsWithChildren) {
   return <span class="muted">{children}</span>;
 }
 
+/** A name in a table. A long one is cut after two lines, and is whole in its tooltip. */
+export function Name({ name, to, plain }: { name: string; to?: string; plain?: boolean }) {
+  const Tag = to ? "a" : "span";
+  return (
+    <Tag class={plain ? "clamped" : "name"} href={to} title={name}>
+      {name}
+    </Tag>
+  );
+}
+
 export function Time({ at, as = "moment", none = "Never" }: { at: string | null; as?: TimeStyle; none?: string }) {
   const { zone } = usePageContext();
   if (at === null) return <Muted>{none}</Muted>;

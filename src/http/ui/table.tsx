@@ -3,6 +3,7 @@ import { parseInput } from "../../base/errors.ts";
 import { type Page, type PageQuery, pageQuery } from "../../storage/db/paging.ts";
 import type { FormValues } from "./form.ts";
 import { type PageContext, usePageContext } from "./page-context.ts";
+import { FIRST_PAGE, nextPage, pageNumber, previousPage } from "./page-trail.ts";
 import { formatCount, LinkButton } from "./parts.tsx";
 
 export interface Column<Row> {
@@ -20,7 +21,7 @@ export function pageAsked({ query }: PageContext): PageQuery {
 
 /** This page's address with some query values replaced, from the first page unless a cursor is given. */
 export function linkToSelf({ context, query }: PageContext, changes: FormValues): string {
-  const { values } = query.with({ done: null, count: null, cursor: null, ...changes });
+  const { values } = query.with({ done: null, count: null, ...FIRST_PAGE, ...changes });
   return context.path + (values.size > 0 ? `?${values}` : "");
 }
 
@@ -72,26 +73,39 @@ export function Table<Row>({ caption, columns, rows, empty, sorted }: TableProps
   );
 }
 
-export function PagedTable<Row>({ page, ...table }: Omit<TableProps<Row>, "rows"> & { page: Page<Row> }) {
+function Pager({ items, total, nextCursor }: Page<unknown>) {
   const pageContext = usePageContext();
-  const { items, total, nextCursor } = page;
-  if (total === 0) return <>{table.empty}</>;
+  const { query } = pageContext;
+  const page = pageNumber(query);
+  const links = {
+    "First page": page !== 1 && page !== 2 && FIRST_PAGE,
+    "Previous page": previousPage(query),
+    "Next page": nextCursor && nextPage(query, nextCursor),
+  };
+  return (
+    <div class="pager">
+      <span>
+        {`Showing ${formatCount(items.length)} of ${formatCount(total)}`}
+        {page && page > 1 ? `, page ${formatCount(page)}` : ""}
+      </span>
+      {Object.entries(links).map(
+        ([label, values]) =>
+          values && (
+            <LinkButton kind="small" to={linkToSelf(pageContext, values)}>
+              {label}
+            </LinkButton>
+          ),
+      )}
+    </div>
+  );
+}
+
+export function PagedTable<Row>({ page, ...table }: Omit<TableProps<Row>, "rows"> & { page: Page<Row> }) {
+  if (page.total === 0) return <>{table.empty}</>;
   return (
     <>
-      <Table {...table} empty={undefined} rows={items} />
-      <div class="pager">
-        <span>{`Showing ${formatCount(items.length)} of ${formatCount(total)}`}</span>
-        {pageContext.query.optional("cursor") && (
-          <LinkButton kind="small" to={linkToSelf(pageContext, {})}>
-            First page
-          </LinkButton>
-        )}
-        {nextCursor && (
-          <LinkButton kind="small" to={linkToSelf(pageContext, { cursor: nextCursor })}>
-            Next page
-          </LinkButton>
-        )}
-      </div>
+      <Table {...table} empty={undefined} rows={page.items} />
+      <Pager {...page} />
     </>
   );
 }

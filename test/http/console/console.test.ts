@@ -10,33 +10,7 @@ import { DAY, HOUR } from "../../../src/base/time.ts";
 import { times } from "../../support/client.ts";
 import { MASTER_KEY } from "../../support/secrets.ts";
 import { advanceClock, dumpD1, ORIGIN, queryD1, startKeyward } from "../../support/worker/keyward.ts";
-
-const BASE = "/keyward/console";
-const IP = "198.51.100.9";
-
-const start = (settings = {}) => startKeyward({ CONSOLE_SHARED_ORIGIN: "true", ...settings });
-
-function visitor(keyward, cookie = "") {
-  const get = (path, headers = {}) => keyward.call(BASE + path, { ip: IP, headers: { cookie, ...headers } });
-  const post = (path, fields = {}, headers = {}) =>
-    keyward.call(BASE + path, {
-      method: "POST",
-      ip: IP,
-      body: fields instanceof FormData ? fields : new URLSearchParams(fields),
-      headers: { cookie, origin: ORIGIN, ...headers },
-    });
-  return { get, post, cookie };
-}
-
-const signIn = (keyward, secret, fields = {}) => visitor(keyward).post("/sign-in", { secret, ...fields });
-
-async function signedIn(keyward, secret = MASTER_KEY, zone = "UTC") {
-  const reply = await signIn(keyward, secret);
-  expect(reply.status).toBe(303);
-  return visitor(keyward, `${reply.headers.get("set-cookie").split(";")[0]}; keyward_zone=${zone}`);
-}
-
-const adminKey = async (keyward, scopes) => (await keyward.createKey({ role: "Administrator", scopes })).key;
+import { adminKey, BASE, IP, signedIn, signIn, start, visitor } from "./support.ts";
 
 /** Every console route but the sign-in and the assets. */
 function privatePaths(method) {
@@ -175,8 +149,17 @@ describe("access", () => {
       if (status !== 403) open.push(path);
     }
     expect(open.sort()).toEqual([
-      ...["", "/ip-rules/new", "/keys/import", "/keys/new", "/keys/revoke-all", "/organizations/new", "/profiles/new"],
-      ...["/provider-configs/delete", "/provider-configs/set", "/security/ban", "/x"],
+      ...[
+        "",
+        "/ip-rules/new",
+        "/keys/import",
+        "/keys/new",
+        "/keys/revoke",
+        "/keys/revoke-all",
+        "/organizations/new",
+        "/profiles/new",
+      ],
+      ...["/provider-configs/delete", "/provider-configs/reencrypt", "/provider-configs/set", "/security/ban", "/x"],
     ]);
   });
 

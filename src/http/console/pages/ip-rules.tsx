@@ -85,7 +85,7 @@ async function rulesPage(pageContext: PageContext) {
   return (
     <Page title="IP rules" lead={describeMode(runtime.settings)} actions={add}>
       <Card title="Test an address">
-        <QueryForm form={form} submit="Test">
+        <QueryForm form={form} submit="Test" alwaysOpen>
           <Input
             name="ip"
             label="Address"

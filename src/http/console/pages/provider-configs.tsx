@@ -21,6 +21,7 @@ import { rowControls } from "../ui/row-controls.tsx";
 import { done } from "../web/notices.ts";
 import { href } from "../web/paths.ts";
 import { deletionPage } from "./deletion.tsx";
+import { REENCRYPT_PATH } from "./reencrypt.tsx";
 
 const LIST = "/provider-configs";
 const edit = administrator("Admin.Settings.Edit");
@@ -50,16 +51,21 @@ async function configsPage(pageContext: PageContext) {
     edit: href(`${LIST}/set`, { provider, name }),
     remove: href(`${LIST}/delete`, { provider, name }),
   }));
-  const add = (
-    <LinkButton kind="primary" needs="Admin.Settings.Edit" to={href(`${LIST}/set`)}>
-      Add config
-    </LinkButton>
+  const actions = (
+    <>
+      <LinkButton needs="Admin.Settings.Edit" to={href(REENCRYPT_PATH)}>
+        Re-encrypt
+      </LinkButton>
+      <LinkButton kind="primary" needs="Admin.Settings.Edit" to={href(`${LIST}/set`)}>
+        Add config
+      </LinkButton>
+    </>
   );
   return (
     <Page
       title="Provider configs"
       lead="Values that the policy can send to the upstream, unseen by clients."
-      actions={add}
+      actions={actions}
     >
       <Card>
         <PagedTable

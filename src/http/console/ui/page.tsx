@@ -1,40 +1,11 @@
 import type { Child, PropsWithChildren } from "hono/jsx";
-import { Brand, Document, Icon } from "../../ui/document.tsx";
+import { Document } from "../../ui/document.tsx";
 import { usePageContext } from "../../ui/page-context.ts";
 import { ASSETS } from "../assets/index.ts";
 import { noticeOf } from "../web/notices.ts";
 import { href } from "../web/paths.ts";
-import { type Section, sectionsFor } from "../web/sections.ts";
-
-function Sidebar({ sections, current }: { sections: Section[]; current?: Section }) {
-  const { caller, zone } = usePageContext();
-  return (
-    <header class="sidebar">
-      <Brand />
-      <nav aria-label="Console">
-        {sections.map((section) => (
-          <a href={href(section.path)} aria-current={section === current ? "page" : undefined}>
-            <Icon path={section.icon} />
-            {section.title}
-          </a>
-        ))}
-      </nav>
-      <div class="account">
-        <p>
-          <strong>{caller.principal.name}</strong>
-          <small>Times in {zone.name}</small>
-        </p>
-        {caller.principal.sessionHash && (
-          <form method="post" action={href("/sign-out")}>
-            <button type="submit" class="button small">
-              Sign out
-            </button>
-          </form>
-        )}
-      </div>
-    </header>
-  );
-}
+import { sectionsFor } from "../web/sections.ts";
+import { Sidebar, TopBar } from "./navigation.tsx";
 
 interface PageProps {
   title: string;
@@ -56,6 +27,7 @@ export function Page({ title, lead, actions, narrow, children }: PropsWithChildr
         Skip to the content
       </a>
       <div class="shell">
+        <TopBar />
         <Sidebar sections={sections} current={current} />
         <main id="content" class={narrow ? "narrow" : undefined}>
           <div class="heading">

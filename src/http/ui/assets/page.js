@@ -13,9 +13,6 @@ addEventListener("pageshow", (event) => event.persisted && endBusyState());
 window.navigation?.addEventListener("navigateerror", endBusyState);
 
 document.querySelector("[aria-invalid]")?.focus();
-// On a phone the menu scrolls sideways.
-const currentSection = document.querySelector(".sidebar [aria-current]");
-currentSection?.parentElement.scrollTo({ left: currentSection.offsetLeft - innerWidth / 3 });
 
 for (const button of document.querySelectorAll("[data-copy]")) {
   button.addEventListener("click", async () => {

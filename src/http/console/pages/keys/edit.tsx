@@ -1,11 +1,12 @@
 import { z } from "zod";
 import { parseInput } from "../../../../base/errors.ts";
-import { keyPatch } from "../../../../domain/keys/input.ts";
+import { keyPatch, presentedKey } from "../../../../domain/keys/input.ts";
 import { getKey } from "../../../../domain/keys/list.ts";
 import { updateKey } from "../../../../domain/keys/manage.ts";
-import { revokeAllKeys, revokeKey } from "../../../../domain/keys/revoke.ts";
+import { revokeAllKeys, revokeKey, revokeKeyByValue } from "../../../../domain/keys/revoke.ts";
 import { administrator } from "../../../../guard/access.ts";
 import { Input } from "../../../ui/fields.tsx";
+import { SECRET_FIELD } from "../../../ui/form.ts";
 import type { App } from "../../access.tsx";
 import { formPage } from "../../routes.ts";
 import { FormScreen } from "../../ui/form-screen.tsx";
@@ -16,6 +17,7 @@ const revoke = administrator("Admin.ApiKeys.Revoke");
 
 const PHRASE = "revoke all";
 const confirmation = z.object({ confirm: z.literal(PHRASE, `Type "${PHRASE}" to go ahead.`) });
+const keyValue = z.object({ [SECRET_FIELD]: presentedKey.min(1, "Paste the key.") });
 
 export function mountKeyEditing(app: App): void {
   formPage(app, {
@@ -70,6 +72,34 @@ export function mountKeyEditing(app: App): void {
     submit: async ({ runtime, caller, id }) => {
       await revokeKey(runtime, caller, id);
       return done(`/keys/${id}`, "revoked");
+    },
+  });
+
+  formPage(app, {
+    path: "/keys/revoke",
+    access: revoke,
+    render: ({ may }, form) => (
+      <FormScreen
+        form={form}
+        title="Revoke a key by its value"
+        lead="For a key that has leaked, when you do not know whose it is."
+        submit="Revoke key"
+        back={may("Admin.ApiKeys.View") ? "/keys" : ""}
+        danger
+      >
+        <Input
+          name={SECRET_FIELD}
+          type="password"
+          label="Key"
+          hint="It stops working at once, and this cannot be undone."
+          required
+        />
+      </FormScreen>
+    ),
+    submit: async ({ runtime, caller, may }, form) => {
+      const { secret } = parseInput(keyValue, { secret: form.text(SECRET_FIELD) });
+      const { id } = await revokeKeyByValue(runtime, caller, secret);
+      return done(may("Admin.ApiKeys.View") ? `/keys/${id}` : "/keys/revoke", "revoked");
     },
   });
 

@@ -89,6 +89,9 @@ async function keysPage(pageContext: PageContext) {
       <LinkButton kind="danger" needs="Admin.ApiKeys.Revoke" to={href("/keys/revoke-all")}>
         Revoke all
       </LinkButton>
+      <LinkButton needs="Admin.ApiKeys.Revoke" to={href("/keys/revoke")}>
+        Revoke by value
+      </LinkButton>
       <LinkButton needs="Admin.ApiKeys.Create" to={href("/keys/import")}>
         Import
       </LinkButton>
