@@ -4,7 +4,9 @@ import { INPUT_LIMITS } from "./base/input-limits.ts";
 import { Matcher } from "./domain/policy/matcher.ts";
 import { plainReading } from "./domain/policy/readings.ts";
 import { ANY_CREDENTIAL } from "./guard/access.ts";
+import { settleDecision } from "./guard/settle.ts";
 import { mountBackups } from "./http/api/backup.ts";
+import { mountPlans, mountUsage } from "./http/api/billing.ts";
 import { mountCredentials } from "./http/api/credentials.ts";
 import { mountDiagnostics } from "./http/api/diagnostics.ts";
 import type { Api } from "./http/api/endpoint.ts";
@@ -46,6 +48,8 @@ mountKeys(app);
 mountProfiles(app);
 mountRoles(app);
 mountOrganizations(app);
+mountPlans(app);
+mountUsage(app);
 mountIpRules(app);
 mountBans(app);
 mountMonitoring(app);
@@ -75,8 +79,16 @@ function isOurs(context: RequestContext): boolean {
   return ownPaths.firstMatch("GET", plainReading(context.path, ownPaths.depth)) !== undefined;
 }
 
-export function route(context: RequestContext): Response | Promise<Response> {
-  if (!isOurs(context)) return hasUpstream(context.runtime) ? proxy(context) : notFound(context);
+/** A call that Keyward refuses after charging it, say for a bad body, is free. */
+async function answerItself(context: RequestContext, answer: Response | Promise<Response>): Promise<Response> {
+  const response = await answer;
+  if (response.status >= 400 && context.decision) await settleDecision(context.decision, "failed");
+  return response;
+}
+
+export function route(context: RequestContext): Promise<Response> {
+  if (!isOurs(context)) return hasUpstream(context.runtime) ? proxy(context) : answerItself(context, notFound(context));
   // Hono decodes the whole path before the decision can refuse it, and no route of ours is this long.
-  return context.path.length > INPUT_LIMITS.ownPathLength ? notFound(context) : app.fetch(context.request, context);
+  const isTooLong = context.path.length > INPUT_LIMITS.ownPathLength;
+  return answerItself(context, isTooLong ? notFound(context) : app.fetch(context.request, context));
 }

@@ -68,3 +68,7 @@ export interface Quota {
   limit: number;
   period: QuotaPeriod;
 }
+
+/** Where a call's real cost is read: the reply's X-Keyward-Cost header, or the tokens that an LLM reports. */
+export const METERS = ["header", "llm"] as const;
+export type Meter = (typeof METERS)[number];

@@ -71,6 +71,8 @@ export function refusal(code: ProblemCode, detail: string = `${PROBLEMS[code][1]
   return { code, detail, retryAfter };
 }
 
+export const ORGANIZATION_DISABLED = refusal("inactive_owner", "The key's organization is disabled.");
+
 /** Carries a refusal out of deep code. The decision itself returns its refusals. */
 export class RefusalError extends Error {
   override readonly name = "RefusalError";

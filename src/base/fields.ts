@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { findRole, QUOTA_PERIODS, ROLES, sortedSet } from "./access.ts";
+import { utf8 } from "./crypto.ts";
 import { INPUT_LIMITS } from "./input-limits.ts";
 import { parseAddress, parseRange } from "./ip.ts";
 import { DAY, SECOND } from "./time.ts";
@@ -81,6 +82,29 @@ export const rateLimitField = z.strictObject({
 });
 
 export const quotaField = z.strictObject({ limit: countField, period: z.enum(QUOTA_PERIODS) });
+/** A quota of 0 leaves only credits. */
+export const sharedQuotaField = quotaField.extend({ limit: z.int().min(0) });
+
+export const unitsField = z.int().min(0).max(INPUT_LIMITS.units);
+
+export const planIdField = z
+  .string()
+  .regex(/^\w[\w.-]{0,63}$/, "must be a plan's id: up to 64 letters, digits and . _ -, such as pro");
+
+function nestsWithin(value: unknown, levels: number): boolean {
+  if (typeof value !== "object" || value === null) return true;
+  return levels > 0 && Object.values(value).every((child) => nestsWithin(child, levels - 1));
+}
+
+const { metaBytes, metaDepth } = INPUT_LIMITS;
+
+export const metaField = z
+  .record(z.string(), z.unknown())
+  .refine((meta) => nestsWithin(meta, metaDepth), { message: `must nest at most ${metaDepth} levels`, abort: true })
+  .refine(
+    (meta) => utf8(JSON.stringify(meta)).length <= metaBytes,
+    `must be at most 4 KB (${metaBytes} bytes) as JSON`,
+  );
 
 const isoDate = z.iso.date();
 const isoTimes = [z.iso.datetime({ offset: true }), z.iso.datetime({ offset: true, precision: -1 })];

@@ -28,6 +28,8 @@ export const INPUT_LIMITS = {
   ownPathLength: 1 * KB,
   /** All the provider configs that the policy injects, as stored. Every isolate holds them. */
   injectedBytes: 4096 * KB,
+  /** One cost or one purchase of credits, so that sums stay exact. */
+  units: 1_000_000_000_000,
   formFields: 2000,
   fileColumns: 100,
 } as const;

@@ -34,6 +34,14 @@ export function restrictionsOf({ expiresAt, allowedIps, rateLimit, quota }: Stor
   return { expiresAt, allowedRanges: knownRanges(allowedIps), rateLimit, quota };
 }
 
+/** What all the keys of an organization share: its plan's limits, or its own where it has them. */
+export interface Account {
+  rateLimit: RateLimit | null;
+  quota: Quota | null;
+  /** `spent` is as last reported to D1. The organization's object has the present figure. */
+  credits: { bought: number; spent: number };
+}
+
 export interface Principal {
   /** Null for a JWT. */
   keyId: string | null;
@@ -47,6 +55,11 @@ export interface Principal {
   credential: CredentialRef;
   /** The revision of the key's or the profile's row when it was read. A write checks that it is unchanged. */
   revision: number;
+  /** Marked as trusted, or in an organization with a plan. Address limits and automatic bans are not for it. */
+  trusted?: boolean;
+  planId?: string;
+  /** Set if its organization has a plan, or a limit or quota of its own. */
+  account?: Account;
   /** The secret was chosen outside Keyward, so it may be weak: an imported key or the bootstrap key. */
   guessable?: boolean;
   /** Presented as an ephemeral key. */

@@ -41,3 +41,12 @@ export function withDeadline<Result>(work: Promise<Result>, ms: number): Promise
     );
   });
 }
+
+let lastDate = { day: Number.NaN, text: "" };
+
+/** The UTC date, such as 2030-01-31. The last answer is kept, since every billed call asks several times. */
+export function dateOf(time: number): string {
+  const day = Math.floor(time / DAY);
+  if (day !== lastDate.day) lastDate = { day, text: toIso(time).slice(0, 10) };
+  return lastDate.text;
+}

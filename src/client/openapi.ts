@@ -46,6 +46,7 @@ export interface Schemas {
     organizationName: string | null;
     meta: Record<string, unknown> | null;
     enabled: boolean;
+    trusted: boolean;
     allowedIps: Array<string>;
     rateLimit: {
       limit: number;
@@ -60,6 +61,8 @@ export interface Schemas {
     revokedAt: string | null;
     createdAt: string;
     status: "active" | "disabled" | "expired" | "revoked";
+    /** Settings that will not work as they seem to. Only when one key is created, edited or read. */
+    warnings?: Array<string>;
     key: string;
   };
   Key: {
@@ -78,6 +81,7 @@ export interface Schemas {
     organizationName: string | null;
     meta: Record<string, unknown> | null;
     enabled: boolean;
+    trusted: boolean;
     allowedIps: Array<string>;
     rateLimit: {
       limit: number;
@@ -92,6 +96,8 @@ export interface Schemas {
     revokedAt: string | null;
     createdAt: string;
     status: "active" | "disabled" | "expired" | "revoked";
+    /** Settings that will not work as they seem to. Only when one key is created, edited or read. */
+    warnings?: Array<string>;
   };
   KeyUsage: {
     keyId: string;
@@ -129,7 +135,88 @@ export interface Schemas {
   Organization: {
     id: string;
     name: string;
+    planId: string | null;
+    externalId: string | null;
+    meta: Record<string, unknown> | null;
+    enabled: boolean;
+    rateLimit: {
+      limit: number;
+      windowSeconds: number;
+    } | null;
+    quota: {
+      limit: number;
+      period: "day" | "month" | "total";
+    } | null;
     createdAt: string;
+  };
+  Plan: {
+    id: string;
+    name: string;
+    rateLimit: {
+      limit: number;
+      windowSeconds: number;
+    };
+    quota: {
+      limit: number;
+      period: "day" | "month" | "total";
+    } | null;
+    maxKeys: number | null;
+  };
+  Me: {
+    keyId: string | null;
+    name: string;
+    expiresAt: string | null;
+    organizationId: string | null;
+    planId: string | null;
+    /** The slower of the key's own and its organization's. */
+    rateLimit: {
+      limit: number;
+      windowSeconds: number;
+    } | null;
+    /** Of the key's own and its organization's, the one with least left. */
+    quota: {
+      limit: number;
+      period: "day" | "month" | "total";
+      used: number;
+      remaining: number;
+      resetsAt: string | null;
+    } | null;
+    credits: number;
+  };
+  UsageLine: {
+    organizationId: string;
+    organizationName: string | null;
+    externalId: string | null;
+    /** With groupBy=day. */
+    date?: string;
+    /** With groupBy=key. */
+    keyId?: string;
+    requests: number;
+    units: number;
+  };
+  OrganizationStanding: {
+    organizationId: string;
+    planId: string | null;
+    planName: string | null;
+    rateLimit: {
+      limit: number;
+      windowSeconds: number;
+    } | null;
+    quota: {
+      limit: number;
+      period: "day" | "month" | "total";
+      used: number;
+      remaining: number;
+      resetsAt: string | null;
+    } | null;
+    credits: number;
+    maxKeys: number | null;
+  };
+  CreditBalance: {
+    credits: number;
+  };
+  SettledHold: {
+    cost: number;
   };
   IpRule: {
     id: string;
@@ -207,6 +294,9 @@ export interface Schemas {
       upstream?: string;
       stripPrefix?: string;
       timeoutSeconds?: number;
+      plans?: Array<string>;
+      cost?: number;
+      meter?: "header" | "llm";
     }>;
   };
   ProviderConfig: {
@@ -271,6 +361,19 @@ export interface Schemas {
     organizationId: string | null;
     meta: Record<string, unknown> | null;
     retryAfter: number | null;
+    planId: string | null;
+    /** The quota that has least left. */
+    quota: {
+      limit: number;
+      period: "day" | "month" | "total";
+      used: number;
+      remaining: number;
+      resetsAt: string | null;
+    } | null;
+    /** Null unless the key's organization has a quota. */
+    credits: number | null;
+    /** With `hold`, if the key is valid. */
+    holdId?: string;
   };
   BanStatus: {
     banned: boolean;
@@ -323,6 +426,8 @@ export interface Operations {
       organizationId?: string | null;
       meta?: Record<string, unknown> | null;
       enabled?: boolean;
+      /** Exempts the key from per-address limits and automatic bans. */
+      trusted?: boolean;
       allowedIps?: Array<string> | null;
       rateLimit?: {
         limit: number;
@@ -391,6 +496,8 @@ export interface Operations {
       organizationId?: string | null;
       meta?: Record<string, unknown> | null;
       enabled?: boolean;
+      /** Exempts the key from per-address limits and automatic bans. */
+      trusted?: boolean;
       allowedIps?: Array<string> | null;
       rateLimit?: {
         limit: number;
@@ -445,6 +552,8 @@ export interface Operations {
         organizationId?: string | null;
         meta?: Record<string, unknown> | null;
         enabled?: boolean;
+        /** Exempts the key from per-address limits and automatic bans. */
+        trusted?: boolean;
         allowedIps?: Array<string> | null;
         rateLimit?: {
           limit: number;
@@ -581,6 +690,10 @@ export interface Operations {
     query: {
       limit?: number;
       cursor?: string;
+      /** Part of a name, or a whole id or externalId. */
+      search?: string;
+      planId?: string;
+      externalId?: string;
     };
     body: undefined;
     reply: {
@@ -594,6 +707,21 @@ export interface Operations {
     query: undefined;
     body: {
       name: string;
+      planId?: string | null;
+      /** Its id in your own system. Unique. */
+      externalId?: string | null;
+      meta?: Record<string, unknown> | null;
+      enabled?: boolean;
+      /** Overrides the plan's. */
+      rateLimit?: {
+        limit: number;
+        windowSeconds: number;
+      } | null;
+      /** Overrides the plan's. */
+      quota?: {
+        limit: number;
+        period: "day" | "month" | "total";
+      } | null;
     };
     reply: Schemas["Organization"];
   };
@@ -612,6 +740,21 @@ export interface Operations {
     query: undefined;
     body: {
       name?: string;
+      planId?: string | null;
+      /** Its id in your own system. Unique. */
+      externalId?: string | null;
+      meta?: Record<string, unknown> | null;
+      enabled?: boolean;
+      /** Overrides the plan's. */
+      rateLimit?: {
+        limit: number;
+        windowSeconds: number;
+      } | null;
+      /** Overrides the plan's. */
+      quota?: {
+        limit: number;
+        period: "day" | "month" | "total";
+      } | null;
     };
     reply: Schemas["Organization"];
   };
@@ -622,6 +765,113 @@ export interface Operations {
     query: undefined;
     body: undefined;
     reply: undefined;
+  };
+  "GET /keyward/plans": {
+    params: undefined;
+    query: {
+      limit?: number;
+      cursor?: string;
+    };
+    body: undefined;
+    reply: {
+      items: Array<Schemas["Plan"]>;
+      total: number;
+      nextCursor: string | null;
+    };
+  };
+  "GET /keyward/plans/{id}": {
+    params: {
+      id: string;
+    };
+    query: undefined;
+    body: undefined;
+    reply: Schemas["Plan"];
+  };
+  "PUT /keyward/plans/{id}": {
+    params: {
+      id: string;
+    };
+    query: undefined;
+    body: {
+      /** If given, the same as in the path. */
+      id?: string;
+      name: string;
+      rateLimit: {
+        limit: number;
+        windowSeconds: number;
+      };
+      /** A limit of 0 means prepaid only. */
+      quota?: {
+        limit: number;
+        period: "day" | "month" | "total";
+      } | null;
+      maxKeys?: number | null;
+    };
+    reply: Schemas["Plan"];
+  };
+  "DELETE /keyward/plans/{id}": {
+    params: {
+      id: string;
+    };
+    query: undefined;
+    body: undefined;
+    reply: undefined;
+  };
+  "GET /keyward/me": {
+    params: undefined;
+    query: undefined;
+    body: undefined;
+    reply: Schemas["Me"];
+  };
+  "GET /keyward/usage": {
+    params: undefined;
+    query: {
+      limit?: number;
+      cursor?: string;
+      /** The first UTC date. Default: the first of `to`'s month. */
+      from?: string;
+      /** The last UTC date, included. Default: today. */
+      to?: string;
+      organizationId?: string;
+      groupBy?: "day" | "key";
+      /** `csv` gives the whole list as one file. */
+      format?: "json" | "csv";
+    };
+    body: undefined;
+    reply: {
+      items: Array<Schemas["UsageLine"]>;
+      total: number;
+      nextCursor: string | null;
+    };
+  };
+  "GET /keyward/organizations/{id}/standing": {
+    params: {
+      id: string;
+    };
+    query: undefined;
+    body: undefined;
+    reply: Schemas["OrganizationStanding"];
+  };
+  "POST /keyward/organizations/{id}/credits": {
+    params: {
+      id: string;
+    };
+    query: undefined;
+    body: {
+      amount: number;
+      /** Names the purchase, such as a payment's id. */
+      reference: string;
+    };
+    reply: Schemas["CreditBalance"];
+  };
+  "POST /keyward/settle": {
+    params: undefined;
+    query: undefined;
+    body: {
+      holdId: string;
+      cost: number;
+    };
+    reply: Schemas["SettledHold"];
   };
   "GET /admin/ip-rules": {
     params: undefined;
@@ -912,7 +1162,10 @@ export interface Operations {
       method?: string;
       /** With its query, if any. The policy then decides. */
       path?: string;
+      /** Units. Default: the cost of `path`'s rule, or 1. */
       cost?: number;
+      /** Gives a `holdId`, for POST /keyward/settle. */
+      hold?: boolean;
     };
     reply: Schemas["VerifyResult"];
   };

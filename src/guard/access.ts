@@ -1,4 +1,4 @@
-import type { BuiltInLimit, BuiltInScope, RateLimit, Requirement } from "../base/access.ts";
+import type { BuiltInLimit, BuiltInScope, Meter, RateLimit, Requirement } from "../base/access.ts";
 import { type Refusal, refusal } from "../base/errors.ts";
 import type { PolicyRule } from "../domain/policy/document.ts";
 import { evaluatePolicy, policyOf } from "../domain/policy/evaluate.ts";
@@ -18,6 +18,15 @@ export interface Access extends Requirement {
   keyQuery?: string;
   /** Called by servers for their clients. One that proves itself is not counted or held to a reported ban. */
   forServers?: boolean;
+  /** Admits only the keys of organizations on these plans. */
+  plans?: readonly string[];
+  /** Units for each call. Default: 1. With a `meter` they are a hold. */
+  cost?: number;
+  meter?: Meter;
+  /** Manages Keyward, so it is on no organization's bill. */
+  unbilled?: boolean;
+  /** Skips step 9. */
+  free?: boolean;
   /** Answered as soon as the request has been counted. */
   malformed?: Refusal;
   /** Answered at step 8, to everyone. */
@@ -32,7 +41,7 @@ export const ANY_CREDENTIAL: Access = {};
 export const SERVERS: Access = { scopes: ["Keys.Verify"], forServers: true };
 
 export function administrator(scope: BuiltInScope, more: Pick<Access, "limit" | "stream"> = {}): Access {
-  return { role: "Administrator", scopes: [scope], ...more };
+  return { role: "Administrator", scopes: [scope], unbilled: true, ...more };
 }
 
 /** Creating, rotating and importing. */
@@ -58,7 +67,7 @@ export function accessByPolicy(rules: Rules, { method, path, upgrade }: Target):
   if (match.kind === "malformed") return { malformed: match.refusal };
   if (match.kind === "unmatched") return NO_RULE;
   const { rule } = match;
-  const { role, scopes, stream, keyQuery, rateLimit: name } = rule;
+  const { role, scopes, stream, keyQuery, plans, cost, meter, rateLimit: name } = rule;
   const own = name !== undefined && policy.limits && Object.hasOwn(policy.limits, name) && policy.limits[name];
   // The policy was validated: a name that it does not define is a built-in one.
   const limit = own ? { name, ...own } : (name as Access["limit"]);
@@ -68,6 +77,9 @@ export function accessByPolicy(rules: Rules, { method, path, upgrade }: Target):
     scopes,
     stream,
     keyQuery,
+    plans,
+    cost,
+    meter,
     limit,
     rule,
     closed: upgrade && !stream ? NOT_A_STREAM : undefined,

@@ -35,8 +35,10 @@ export interface AuthRequest {
   path?: string;
   preflight?: boolean;
   credentials: Credentials;
-  /** Units of the key's own limit and quota. */
-  cost: number;
+  /** Named by a server, in place of the route's. The key's own rate limit counts it too, unless it is a hold. */
+  cost?: number;
+  /** The server will settle the cost. */
+  hold?: boolean;
   /** On a server's own request: its client's credentials, so that a cold isolate fetches both keys in one round trip. */
   clientCredentials?(): Credentials | Promise<Credentials>;
   /** Set when a server asks on a client's behalf. */
@@ -96,6 +98,11 @@ export function isKeyless({ key, typed, bearer, queryToken, elsewhere }: Credent
 
 export function mayHoldCredential(given: Credentials): boolean {
   return !isKeyless(given) || Boolean(given.session || given.elsewhere || given.query);
+}
+
+/** Cheap, and true wherever a key that Keyward generated could decide. */
+export function mayHoldGeneratedKey({ key, typed, bearer, elsewhere, query }: Credentials): boolean {
+  return [key, typed, bearer, elsewhere?.text, ...(query?.values() ?? [])].some((text) => text?.startsWith("kw_"));
 }
 
 export function isPreflight(method: string, headers: Headers, credentials: Credentials): boolean {

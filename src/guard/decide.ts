@@ -7,12 +7,14 @@ import { CachedFacts } from "../storage/cache/cached-facts.ts";
 import type { FactQuery, Facts } from "../storage/facts.ts";
 import { type Runtime, refusalFor } from "../storage/runtime.ts";
 import type { Access, AccessRule } from "./access.ts";
-import { type AuthRequest, isKeyless, mayHoldCredential } from "./auth-request.ts";
+import { type AuthRequest, isKeyless, mayHoldCredential, mayHoldGeneratedKey } from "./auth-request.ts";
 import { expectedFacts, identify, NO_CREDENTIAL } from "./identify.ts";
+import { type Charges, chargeKey, type KeyCharge } from "./key-limits.ts";
 import { recordDecision } from "./record.ts";
-import { cachedBan, type RateStatus, RequestLimits } from "./request-limits.ts";
+import { cachedBan, isTrusted, RequestLimits } from "./request-limits.ts";
+import { settleDecision } from "./settle.ts";
 
-export interface Decision {
+export interface Decision extends Charges {
   /** Absent means admitted. */
   refusal?: Refusal;
   /** Absent on a refusal, a public route and a preflight. */
@@ -20,7 +22,10 @@ export interface Decision {
   /** The key that was recognised, whether or not it was admitted. */
   keyId?: string | null;
   access?: Access;
-  rates: RateStatus[];
+  /** The address was charged nothing for it. */
+  trusted?: boolean;
+  /** Set for a metered stream. Resolves when it has ended and `units` is final, which may be never. */
+  settling?: Promise<void>;
   /** What the decision read, so that the rest of the request sees the same rules. */
   facts: Facts;
   /** `facts` was also asked for the key of the client that this server is about to ask about. */
@@ -28,6 +33,26 @@ export interface Decision {
 }
 
 const WRONG_ADDRESS = refusal("ip_blocked", "This key may not be used from this address.");
+
+function checkPlan({ planId = "" }: Principal, { plans }: Access): Refusal | undefined {
+  if (!plans || plans.includes(planId)) return undefined;
+  if (plans.length === 0) return refusal("forbidden", "The rules for this path have no plan in common.");
+  return refusal("forbidden", `This needs the plan ${plans.join(" or ")}.`);
+}
+
+function priceOf(
+  { cost, hold = false }: Pick<AuthRequest, "cost" | "hold">,
+  access: Access,
+): Omit<KeyCharge, "freshUntil"> {
+  // A hold of nothing would fit a spent quota, and make hanging up free.
+  const units = cost ?? Math.max(access.cost ?? 1, Number(hold || access.meter !== undefined));
+  return {
+    units,
+    requests: hold ? 1 : (cost ?? 1),
+    provisional: hold || access.meter !== undefined,
+    billed: !access.unbilled,
+  };
+}
 
 async function factsToExpect(decision: Decision, auth: AuthRequest): Promise<FactQuery[]> {
   const { runtime } = decision.facts;
@@ -49,20 +74,26 @@ async function runSteps(decision: Decision, auth: AuthRequest, accessRule: Acces
   const { rules, freshUntil } = await facts.snapshot(() => factsToExpect(decision, auth));
   if (!auth.overServiceBinding && !passesFilter(runtime.settings, rules, address)) return refusal("ip_blocked");
 
-  // 3 to 5. The ban, the preflight and the address's limit. The credential is looked up first, so that
-  // a wrong one is counted in the same call, but its own refusal waits until step 6.
+  // 3 to 5. The ban, the preflight and the address's limit. The credential is looked up first, so that a wrong
+  // one is counted in the same call and a trusted one not at all. Its own refusal waits until step 6.
+  const mayBeTrusted = rules.trust !== undefined && mayHoldGeneratedKey(auth.credentials);
   const banned = cachedBan(runtime, auth, mayHoldCredential(auth.credentials));
-  if (banned) return banned;
+  if (banned && !mayBeTrusted) return banned;
   const access = typeof accessRule === "function" ? accessRule(rules) : accessRule;
   decision.access = access;
   const limits = new RequestLimits(runtime, auth, access, freshUntil, decision.rates);
-  const recalled = limits.cachedLimitRefusal();
+  const recalled = mayBeTrusted ? undefined : limits.cachedLimitRefusal();
   if (recalled) return recalled;
   const anonymous = auth.preflight || access.public || access.malformed;
   const credential = anonymous ? NO_CREDENTIAL : await identify(facts, auth.credentials, access);
-  const addressRefusal = await limits.chargeAddress(credential);
+  const trusted = isTrusted(credential);
+  const addressRefusal =
+    trusted && !credential.principal?.guessable
+      ? await limits.checkManualBan(rules)
+      : (banned ?? limits.cachedLimitRefusal() ?? (await limits.chargeAddress(credential)));
   if (addressRefusal || auth.preflight) return addressRefusal;
   if (anonymous) return access.malformed ?? access.closed;
+  decision.trusted = trusted;
 
   // 6. The credential.
   const identity = "redeem" in credential ? await credential.redeem() : credential;
@@ -74,14 +105,20 @@ async function runSteps(decision: Decision, auth: AuthRequest, accessRule: Acces
   const { allowedRanges } = principal.restrictions;
   if (allowedRanges.length > 0 && !(address && inRanges(allowedRanges, address))) return WRONG_ADDRESS;
 
-  // 8. Role and scopes.
-  const lack = access.closed ?? checkRequirement(principal, access);
+  // 8. Role, scopes and plan.
+  const lack = access.closed ?? checkRequirement(principal, access) ?? checkPlan(principal, access);
   if (lack) return lack;
 
-  // 9. The key's own limit and quota.
-  const overLimit = await limits.chargeKey(principal);
-  if (!overLimit) decision.principal = principal;
-  return overLimit;
+  // 9. The limits and quotas of the key and of its organization.
+  if (!access.forServers && !access.free) {
+    const routeLimit = trusted ? limits.routeLimit : undefined;
+    const price = priceOf(auth, access);
+    const overLimit = await chargeKey(runtime, principal, { ...price, routeLimit, freshUntil }, decision);
+    if (overLimit) return overLimit;
+    decision.units = price.units;
+  }
+  decision.principal = principal;
+  return undefined;
 }
 
 /** The one decision, behind every way in. The first refusal ends it, and so does any fault. */
@@ -103,18 +140,37 @@ export async function decide(
 
 /** Holds an admitted request to a further per-address limit, unless that is the one it was charged to. */
 export async function chargeAnotherLimit(
-  { facts, access, principal, rates }: Decision,
+  { facts, access, principal, rates, trusted }: Decision,
   where: Pick<AuthRequest, "client" | "path">,
   limit: BuiltInLimit,
 ): Promise<Refusal | undefined> {
   const { runtime } = facts;
-  if (!principal || limit === (access?.limit ?? "general") || rates.some(({ name }) => name === limit))
+  if (!principal || trusted || limit === (access?.limit ?? "general") || rates.some(({ name }) => name === limit))
     return undefined;
   try {
-    const auth = { ...where, secure: true, credentials: {}, cost: 1 };
+    const auth = { ...where, secure: true, credentials: {} };
     const { freshUntil } = await facts.snapshot();
-    return await new RequestLimits(runtime, auth, { limit }, freshUntil, rates).chargeAddress({ principal });
+    return await new RequestLimits(runtime, auth, { limit }, freshUntil, rates).chargeAddress({
+      principal: { ...principal, trusted: false },
+    });
   } catch (error) {
     return refusalFor(runtime, error);
   }
+}
+
+/** Replaces an admitted request's charge with one at another price. No rate limit counts it again. */
+export async function chargeAnotherPrice(
+  decision: Decision,
+  price: Pick<Access, "cost" | "meter">,
+): Promise<Refusal | undefined> {
+  const { facts, principal } = decision;
+  if (!principal) return undefined;
+  await settleDecision(decision, "failed");
+  decision.access = { ...decision.access, ...price };
+  const keyCharge = { ...priceOf({}, decision.access), requests: 0, freshUntil: 0 };
+  const refused = await chargeKey(facts.runtime, principal, keyCharge, decision).catch((error: unknown) =>
+    refusalFor(facts.runtime, error),
+  );
+  if (!refused) decision.units = keyCharge.units;
+  return refused;
 }

@@ -8,7 +8,7 @@ import type { AuthRequest } from "./auth-request.ts";
 import { type Decision, decide } from "./decide.ts";
 
 /** What a server says of its client's request. */
-export interface DelegatedRequest extends Pick<AuthRequest, "client" | "credentials" | "preflight" | "cost"> {
+export interface DelegatedRequest extends Pick<AuthRequest, "client" | "credentials" | "preflight" | "cost" | "hold"> {
   source: "verify" | "forward-auth";
   /** With a target, the policy decides. */
   target?: Target & { queryString: string };
@@ -30,6 +30,9 @@ function accessFor(rules: Rules, { target, requirement = {} }: DelegatedRequest)
   return {
     ...access,
     ...bothOf(access, requirement),
+    // No reply is seen here, so the rule's cost is final unless the server asks for a hold.
+    meter: undefined,
+    cost: access.meter ? Math.max(1, access.cost ?? 1) : access.cost,
     public: access.public && !requirement.role && !requirement.scopes?.length,
     closed:
       access.closed ??
@@ -41,10 +44,10 @@ function accessFor(rules: Rules, { target, requirement = {} }: DelegatedRequest)
 /** The decision for an end client, asked for by a server that `server` admitted. */
 export function decideForClient(server: Decision | undefined, delegated: DelegatedRequest): Promise<Decision> {
   if (!server?.principal) throw new Error("the server was not admitted");
-  const { client, credentials, preflight, cost, source, target } = delegated;
+  const { client, credentials, preflight, cost, hold, source, target } = delegated;
   const reporter = { source, serverId: actorId(server.principal) };
   // The client's own connection is the server's to secure.
-  const auth = { secure: true, client, credentials, preflight, cost, path: target?.path, reporter };
+  const auth = { secure: true, client, credentials, preflight, cost, hold, path: target?.path, reporter };
   return decide(
     server.facts.runtime,
     auth,

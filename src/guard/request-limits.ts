@@ -1,29 +1,18 @@
 import type { Client } from "../base/client.ts";
-import { type Refusal, refusal } from "../base/errors.ts";
+import type { Refusal } from "../base/errors.ts";
 import { memoize } from "../base/memoize.ts";
-import { checkRequirement, type Principal } from "../base/principal.ts";
+import { checkRequirement } from "../base/principal.ts";
 import type { Settings } from "../base/settings.ts";
-import { SECOND, secondsUntil } from "../base/time.ts";
 import { addressLimiter, banExemption, strikeOf } from "../domain/limits/bans.ts";
-import {
-  type ChargeOutcome,
-  cachedBanOutcome,
-  cachedLimitRefusal,
-  charge,
-  type LeaseOptions,
-} from "../domain/limits/charge.ts";
+import { cachedBanOutcome, cachedLimitRefusal, charge, type LeaseOptions } from "../domain/limits/charge.ts";
 import type { ChargeRequest, NamedWindow } from "../domain/limits/protocol.ts";
 import type { LimiterName } from "../domain/limits/stub.ts";
+import type { Rules } from "../storage/facts.ts";
 import type { Runtime } from "../storage/runtime.ts";
 import type { Access, NamedLimit } from "./access.ts";
 import type { AuthRequest } from "./auth-request.ts";
 import type { CredentialResult } from "./identify.ts";
-
-/** How a limit stands after this request, for the RateLimit headers. */
-export interface RateStatus extends NamedLimit {
-  remaining: number;
-  resetAt: number;
-}
+import { type RateStatus, toRefusal, toWindow } from "./rate-status.ts";
 
 export function isExcluded({ unlimitedPaths }: Settings, path: string): boolean {
   const folded = path.toLowerCase();
@@ -35,32 +24,11 @@ function addressLimit(settings: Settings, auth: AuthRequest, { limit = "general"
   return typeof limit === "string" ? { name: limit, ...settings.limits[limit] } : limit;
 }
 
-function toWindow(limit: NamedLimit | undefined, prefix = ""): NamedWindow | undefined {
-  return limit && { name: prefix + limit.name, limit: limit.limit, windowMs: limit.windowSeconds * SECOND };
-}
-
 function guessLimit({ limits }: Settings): NamedLimit {
   return { name: "guesses", ...limits.general };
 }
 
 const guessWindow = memoize((settings: Settings) => toWindow(guessLimit(settings)) as NamedWindow);
-
-/** Also notes in `rates` how the limit stands. */
-function toRefusal(
-  { refused, retryAt, window }: ChargeOutcome,
-  limit: NamedLimit | undefined,
-  rates: RateStatus[],
-): Refusal | undefined {
-  if (window && limit) rates.push({ ...limit, ...window });
-  if (!refused) return undefined;
-  const retryAfter = retryAt === undefined ? undefined : secondsUntil(retryAt, Date.now());
-  if (refused !== "rate_limited") return refusal(refused === "banned" ? "ip_banned" : refused, undefined, retryAfter);
-  return refusal(
-    refused,
-    `The limit "${limit?.name}" allows ${limit?.limit} in ${limit?.windowSeconds} s.`,
-    retryAfter,
-  );
-}
 
 /** A ban that this isolate learned of within the lease. It is asked first, so that a banned address costs almost nothing. */
 export function cachedBan(
@@ -70,10 +38,22 @@ export function cachedBan(
 ): Refusal | undefined {
   const ban = client && cachedBanOutcome(runtime, addressLimiter(client));
   // Whether a reported ban stops a direct caller depends on its credential.
-  return ban && !(ban.reportedBan && !reporter && hasCredential) ? toRefusal(ban, undefined, []) : undefined;
+  return ban && !(ban.reportedBan && !reporter && hasCredential)
+    ? toRefusal(ban, undefined, "per address", [])
+    : undefined;
 }
 
-/** Charges one request to its address and its key, and keeps how each limit stands. */
+const setOf = memoize((addresses: string[]) => new Set(addresses));
+
+/**
+ * Whether a credential is spared its address's limits. It is not if another value in the request matched nothing,
+ * or the answer would show whether that guess was right. A session is a browser's, whichever key opened it.
+ */
+export function isTrusted({ principal, miss }: CredentialResult): boolean {
+  return principal?.trusted === true && !miss && !principal.sessionHash;
+}
+
+/** Charges one request to its address, and keeps how the limit stands. */
 export class RequestLimits {
   readonly #runtime: Runtime;
   readonly #auth: AuthRequest;
@@ -99,7 +79,7 @@ export class RequestLimits {
     const { client } = this.#auth;
     if (!client || this.#access.forServers) return undefined;
     const full = cachedLimitRefusal(this.#runtime, addressLimiter(client), this.#window);
-    return full && toRefusal(full, this.#limit, this.#rates);
+    return full && toRefusal(full, this.#limit, "per address", this.#rates);
   }
 
   /** The ban, the address's limit and any strike, in one call: concurrent guesses cannot slip in before the ban that they cause. */
@@ -130,7 +110,9 @@ export class RequestLimits {
     const presented = credential.refusal?.code !== "missing_key" || miss;
     const guesses = presented && (always || !reporter) ? { window: guessWindow(settings), miss, always } : undefined;
     if (!window && !conduct && !guesses) return undefined;
-    return this.#charge(addressLimiter(client), { conduct, guesses, window, cost: 1 }, lease);
+    // A trusted secret that could be guessed uses none of the limit, but must not stand out from the guesses that fill it.
+    const windowCost = isTrusted(credential) ? 0 : undefined;
+    return this.#charge(addressLimiter(client), { conduct, guesses, window, cost: 1, windowCost }, lease);
   }
 
   /**
@@ -147,18 +129,22 @@ export class RequestLimits {
 
   async #charge(subject: LimiterName, request: ChargeRequest, lease: LeaseOptions): Promise<Refusal | undefined> {
     const outcome = await charge(this.#runtime, subject, request, lease);
-    return toRefusal(outcome, outcome.tooManyGuesses ? guessLimit(this.#runtime.settings) : this.#limit, this.#rates);
+    const limit = outcome.tooManyGuesses ? guessLimit(this.#runtime.settings) : this.#limit;
+    return toRefusal(outcome, limit, this.#auth.client ? "per address" : "for this server", this.#rates);
   }
 
-  async chargeKey({ keyId, restrictions: { rateLimit, quota } }: Principal): Promise<Refusal | undefined> {
-    if ((!rateLimit && !quota) || this.#access.forServers) return undefined;
-    const limit = rateLimit ? { name: "key", ...rateLimit } : undefined;
-    const request = { window: toWindow(limit), quota: quota ?? undefined, cost: this.#auth.cost };
-    const outcome = await charge(this.#runtime, `key:${keyId}`, request, {
-      freshUntil: this.#freshUntil,
-      verified: true,
-    });
-    return toRefusal(outcome, limit, this.#rates);
+  /** Of all that an address is held to, only an administrator's ban stops a trusted key that nobody could guess. */
+  checkManualBan({ trust }: Rules): Promise<Refusal | undefined> | undefined {
+    const { client } = this.#auth;
+    if (!client || banExemption(this.#runtime.settings, client)) return undefined;
+    if (trust?.manualBans && !setOf(trust.manualBans).has(client.counted)) return undefined;
+    const conduct = { ip: client.counted, overlookReportedBan: false, manualOnly: true };
+    return this.#charge(addressLimiter(client), { conduct, cost: 1 }, { freshUntil: this.#freshUntil, verified: true });
+  }
+
+  /** A policy's own limit, which a trusted key meets at step 9 in place of its address. */
+  get routeLimit(): NamedLimit | undefined {
+    return typeof this.#access.limit === "object" ? this.#limit : undefined;
   }
 }
 
@@ -166,5 +152,5 @@ export class RequestLimits {
 export async function chargeGuess(runtime: Runtime, client: Client, miss: boolean): Promise<Refusal | undefined> {
   const request = { guesses: { window: guessWindow(runtime.settings), miss, always: true }, cost: 1 };
   const outcome = await charge(runtime, addressLimiter(client), request, { freshUntil: 0, verified: false });
-  return toRefusal(outcome, guessLimit(runtime.settings), []);
+  return toRefusal(outcome, guessLimit(runtime.settings), "per address", []);
 }

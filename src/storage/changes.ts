@@ -2,7 +2,8 @@
 import type { Fact } from "./facts.ts";
 
 /** `credentials` stands for every fact, and `roles` for every profile's. */
-export type Tag = "rules" | "credentials" | "roles" | `${"key" | "owner" | "organization" | "session"}:${string}`;
+export type Tag =
+  "rules" | "credentials" | "roles" | `${"key" | "owner" | "organization" | "plan" | "session"}:${string}`;
 
 /** A version, and the last few changes that led to it, oldest first. */
 export interface History {
@@ -31,9 +32,10 @@ export function tagsOf(cacheKey: string, fact: Fact): Tag[] {
   if ("origin" in fact) return ["credentials", cacheKey as Tag];
   if ("roleScopes" in fact) return ["credentials", "roles", `owner:${fact.id}`];
   const tags: Tag[] = ["credentials", `key:${fact.keyId}`];
-  const { ownerId, organizationId } = fact.key?.principal ?? {};
+  const { ownerId, organizationId, planId } = fact.key?.principal ?? {};
   if (ownerId) tags.push(`owner:${ownerId}`);
   if (organizationId) tags.push(`organization:${organizationId}`);
+  if (planId) tags.push(`plan:${planId}`);
   return tags;
 }
 

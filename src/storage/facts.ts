@@ -17,6 +17,11 @@ export interface Rules {
   catalogue: string[];
   /** Only those that the policy injects. */
   providerConfigs: StoredProviderConfig[];
+  /** Absent until there is a trusted key or a plan. */
+  trust?: {
+    /** The addresses that an administrator may have banned, so that a trusted key need ask no other's object. Null if too many. */
+    manualBans: string[] | null;
+  };
 }
 
 /** The rules at one moment, and how long they and the facts read with them may be used. */
@@ -41,6 +46,7 @@ export interface KnownSecret {
     expiresAt: number | null;
     enabled: boolean;
     ownerActive: boolean;
+    organizationDisabled?: boolean;
     principal: Principal;
   };
 }

@@ -110,7 +110,7 @@ describe("the count of guesses", () => {
     expect(await many(bearing("guess"))).toEqual({ "401 missing_key": LIMIT, "429 rate_limited": 20 - LIMIT });
     expect([await many({}), await keyward.whoami(WEAK_KEY)]).toEqual([{ "401 missing_key": 20 }, "200"]);
     const { body, headers } = await keyward.call("/health/x", bearing(WEAK_KEY));
-    expect(body.detail).toBe(`The limit "guesses" allows ${LIMIT} in 60 s.`);
+    expect(body.detail).toBe(`The limit "guesses" allows ${LIMIT} in 60 s per address.`);
     advanceClock(1000 * headers.get("retry-after"));
     expect(await many(bearing(WEAK_KEY))).toEqual({ 200: 20 });
   });

@@ -179,14 +179,14 @@ describe.each(Object.entries(FAULTS))("when a storage call %s", (_, fault) => {
 it("a ban holds while D1 cannot take its copy, which arrives once, later", async () => {
   const keyward = startKeyward(SETTINGS);
   await keyward.call("/health");
-  await queryD1("alter table bans rename to bans_away");
+  await queryD1("create trigger no_room before insert on bans begin select raise(abort, 'D1 is full'); end");
   expect([await keyward.whoami("wrong"), await keyward.whoami(MASTER_KEY)]).toEqual([
     "401 invalid_key",
     "403 ip_banned",
   ]);
   await sleep(100);
   expect(await audited("ban.automatic")).toBe(0);
-  await queryD1("alter table bans_away rename to bans");
+  await queryD1("drop trigger no_room");
   for (let retry = 0; retry < 2; retry++) {
     advanceClock(10_000);
     await runDurableObjectAlarm(bindings.KEYWARD_LIMITER.getByName(`address:${CLIENT_IP}`));

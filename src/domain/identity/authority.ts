@@ -8,6 +8,8 @@ export interface Permissions
   extends Pick<Principal, "role" | "scopes" | "ownerId" | "organizationId" | "restrictions"> {
   /** False while it is switched off, and for a secret that is yet to be issued. */
   usable: boolean;
+  /** Marked as trusted itself, whatever its organization's plan. */
+  trusted?: boolean;
   /** Given where the credential may be the caller's own key. */
   keyId?: string;
 }
@@ -48,6 +50,7 @@ function gainOf({ before, after }: Transition): Permissions | undefined {
   const reachesFurther =
     !before ||
     (after.usable && !before.usable) ||
+    (after.trusted && !before.trusted) ||
     outranks(after.role, before.role) ||
     after.ownerId !== before.ownerId ||
     (before.organizationId !== null && after.organizationId !== before.organizationId) ||
@@ -80,6 +83,19 @@ export function requireSameOrganization(caller: Principal, organizationId: strin
   );
 }
 
+/** What customers pay for is the operator's to set, so no scope lets a caller in an organization change it. */
+export function requireOperator(caller: Principal, action: string): void {
+  if (caller.organizationId !== null) fail("forbidden", `A key in an organization cannot ${action}.`);
+}
+
+/** Only the operator turns trust on. A caller that is trusted itself may also renew or strengthen a key that has it. */
+function requireTrustGrantable(caller: Principal, isNew: boolean): void {
+  if (caller.organizationId === null && holdsScope(caller, "Admin.Security.Edit")) return;
+  if (!isNew && (caller.trusted || caller.planId)) return;
+  const action = isNew ? "Making a key trusted" : "This key is trusted, so this change";
+  fail("forbidden", `${action} needs the scope Admin.Security.Edit and a caller outside any organization.`);
+}
+
 /** The one comparison: throws a 403 unless the caller could have granted all that the credential gains. */
 export function requireGrantable(caller: Principal, transition: Transition): void {
   const gain = gainOf(transition);
@@ -89,6 +105,7 @@ export function requireGrantable(caller: Principal, transition: Transition): voi
     fail("forbidden", "Naming another owner needs the scope Admin.Users.Edit.");
   }
   requireHeld(caller, gain);
+  if (gain.trusted) requireTrustGrantable(caller, !transition.before?.trusted);
 
   // Other roles may be looser than the caller, so that a short-lived admin key can issue a customer's key.
   const isOwnKey = gain.keyId === caller.keyId;

@@ -1,5 +1,5 @@
 import { sameDigest } from "../../base/crypto.ts";
-import { refusal } from "../../base/errors.ts";
+import { ORGANIZATION_DISABLED, refusal } from "../../base/errors.ts";
 import { parseKey } from "../../base/key-format.ts";
 import {
   BOOTSTRAP_KEY_ID,
@@ -18,6 +18,7 @@ function identityOf({ keyId, retiresAt, guessable, key }: KnownSecret, now: numb
   if (!key) return { refusal: refusal("revoked_key"), guessable };
   const status = retiresAt !== null && retiresAt <= now ? "revoked" : statusOf(key, now);
   if (status !== "active") return { refusal: refusal(`${status}_key`), keyId, guessable };
+  if (key.organizationDisabled) return { refusal: ORGANIZATION_DISABLED, keyId, guessable };
   return key.ownerActive ? { principal: key.principal } : { refusal: refusal("inactive_owner"), keyId, guessable };
 }
 

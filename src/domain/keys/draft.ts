@@ -22,6 +22,8 @@ type Assignment = Pick<KeyRow, "ownerId" | "organizationId">;
 export interface References {
   owners: Map<string, ProfileRow>;
   organizationNames: Map<string, string>;
+  /** By organization. */
+  planIds: Map<string, string | null>;
   roleScopes: RoleScopes;
   /** None of them has been deleted since. */
   stillThere: Check;
@@ -49,6 +51,7 @@ export async function readReferences(runtime: Runtime, assignments: Assignment[]
   return {
     owners: new Map(owners.map((owner) => [owner.id, owner])),
     organizationNames: new Map(found.map(({ id, name }) => [id, name])),
+    planIds: new Map(found.map(({ id, planId }) => [id, planId])),
     roleScopes,
     stillThere: {
       holds: sql`(select count(*) from ${profiles} where ${isOwner}) = ${owners.length}
@@ -126,7 +129,7 @@ export function keyDrafter(principal: Principal, references: References): (input
       revokedAt: null,
       createdAt: Date.now(),
       revision: 0,
-      trusted: false,
+      trusted: input.trusted ?? false,
     };
     // Before the names are looked up, so that a refusal does not show which owners and organizations exist.
     requireGrantable(principal, { after: permissionsOf(row) });

@@ -13,10 +13,12 @@ import { commit } from "../../storage/db/commit.ts";
 import { apiKeys, keySecrets, state } from "../../storage/db/schema.ts";
 import { spendBudget } from "../../storage/db/write-budget.ts";
 import { query, type Runtime } from "../../storage/runtime.ts";
+import { roomForKeys } from "../billing/plans.ts";
 import { catalogueChange, readCatalogue } from "../identity/catalogue.ts";
 import { assignmentFor, keyDrafter, readReferences } from "./draft.ts";
 import { keyFields, withName } from "./input.ts";
 import type { KeyRow } from "./record.ts";
+import { trustChange } from "./trust.ts";
 
 const importedKey = keyFields
   .extend({
@@ -168,12 +170,14 @@ export function importKeys(
       runtime,
       rows.flatMap(({ scopes }) => scopes),
     );
+    const trust = await trustChange(runtime, rows);
     const budget = spendBudget(runtime, importRowCount(rows.length, catalogue.addedCount));
     await commit(runtime, caller, {
       checks: [
         ...budget.checks,
         references.stillThere,
         ...catalogue.checks,
+        ...roomForKeys(rows),
         { holds: noRow(keySecrets, hasHash(secrets)), otherwise: CHANGED_MEANWHILE },
       ],
       writes: [
@@ -182,10 +186,11 @@ export function importKeys(
         db.insert(keySecrets).select(asRows(keySecrets, secrets)),
         db.update(state).set({ hasImportedKeys: true }),
         ...catalogue.writes,
+        ...trust.writes,
       ],
       audit: { action: "key.import", target: null, details: result },
       // The gateway remembers which Authorization values are not ours, and one of them may now be.
-      invalidates: catalogue.invalidates ?? "credentials",
+      invalidates: catalogue.invalidates ?? trust.invalidates ?? "credentials",
       bulk: true,
     });
     return result;

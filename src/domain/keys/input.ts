@@ -1,8 +1,8 @@
 import { z } from "zod";
-import { utf8 } from "../../base/crypto.ts";
 import {
   idField,
   listField,
+  metaField,
   quotaField,
   rangeField,
   rateLimitField,
@@ -14,20 +14,7 @@ import {
 import { INPUT_LIMITS } from "../../base/input-limits.ts";
 import { DAY, SECOND } from "../../base/time.ts";
 
-function nestsWithin(value: unknown, levels: number): boolean {
-  if (typeof value !== "object" || value === null) return true;
-  return levels > 0 && Object.values(value).every((child) => nestsWithin(child, levels - 1));
-}
-
-const { metaBytes, metaDepth, keyRanges } = INPUT_LIMITS;
-
-const metaField = z
-  .record(z.string(), z.unknown())
-  .refine((meta) => nestsWithin(meta, metaDepth), { message: `must nest at most ${metaDepth} levels`, abort: true })
-  .refine(
-    (meta) => utf8(JSON.stringify(meta)).length <= metaBytes,
-    `must be at most 4 KB (${metaBytes} bytes) as JSON`,
-  );
+const { keyRanges } = INPUT_LIMITS;
 
 const nameField = textField(2, 256);
 
@@ -42,6 +29,7 @@ export const keyFields = z
     organizationId: idField.nullable(),
     meta: metaField.nullable(),
     enabled: z.boolean(),
+    trusted: z.boolean().meta({ description: "Exempts the key from per-address limits and automatic bans." }),
     allowedIps: listField(z.array(rangeField), keyRanges, `at most ${keyRanges} ranges`)
       .nullable()
       .transform((ranges) => [...new Set(ranges?.map((range) => range.cidr))]),

@@ -8,6 +8,7 @@ import { anyRow, CHANGED_MEANWHILE, type Check, retryingOnChange } from "../../s
 import { commit } from "../../storage/db/commit.ts";
 import { apiKeys, keySecrets } from "../../storage/db/schema.ts";
 import { query, type Runtime } from "../../storage/runtime.ts";
+import { roomForKeys } from "../billing/plans.ts";
 import { requireGrantable, requireHeld } from "../identity/authority.ts";
 import { catalogueChange } from "../identity/catalogue.ts";
 import { assignmentFor, keyDrafter, namesOf, readReferences } from "./draft.ts";
@@ -22,6 +23,7 @@ import {
   permissionsOf,
   toKeyRecord,
 } from "./record.ts";
+import { trustChange, withWarnings } from "./trust.ts";
 
 /** `meta` is the operator's own data, which the audit log should not multiply. */
 function auditDetails({ meta, expiresAt, ...fields }: KeyPatch): Record<string, unknown> {
@@ -30,6 +32,10 @@ function auditDetails({ meta, expiresAt, ...fields }: KeyPatch): Record<string, 
     ...(expiresAt !== undefined && { expiresAt: toIso(expiresAt) }),
     ...(meta !== undefined && { meta: "changed" }),
   };
+}
+
+function previousValues(before: KeyRow, { meta: _, ...patch }: KeyPatch): Record<string, unknown> {
+  return auditDetails(Object.fromEntries(Object.keys(patch).map((field) => [field, Reflect.get(before, field)])));
 }
 
 /** A new secret for a key: the plaintext to show once, and the row to keep. */
@@ -58,18 +64,27 @@ export async function createKey(runtime: Runtime, caller: Caller, input: NewKey)
   const row = keyDrafter(caller.principal, references)(input);
   const secret = await issueSecret(settings.salt, row.id);
   const catalogue = await catalogueChange(runtime, row.scopes);
+  const trust = await trustChange(runtime, [row]);
   await commit(runtime, caller, {
-    checks: [references.stillThere, ...catalogue.checks],
-    writes: [db.insert(apiKeys).values(row), db.insert(keySecrets).values(secret.row), ...catalogue.writes],
+    checks: [references.stillThere, ...catalogue.checks, ...roomForKeys([row])],
+    writes: [
+      db.insert(apiKeys).values(row),
+      db.insert(keySecrets).values(secret.row),
+      ...catalogue.writes,
+      ...trust.writes,
+    ],
     audit: {
       action: "key.create",
       target: row.id,
       details: auditDetails({ ...input, role: row.role, scopes: row.scopes }),
     },
-    invalidates: catalogue.invalidates,
+    invalidates: catalogue.invalidates ?? trust.invalidates,
     only: [],
   });
-  return { ...toKeyRecord(row), key: secret.key };
+  return {
+    ...withWarnings(runtime.settings, toKeyRecord(row), references.planIds.get(row.organizationId ?? "")),
+    key: secret.key,
+  };
 }
 
 export function updateKey(runtime: Runtime, caller: Caller, id: string, patch: KeyPatch): Promise<KeyRecord> {
@@ -82,14 +97,24 @@ export function updateKey(runtime: Runtime, caller: Caller, id: string, patch: K
     const references = await readReferences(runtime, [after]);
     const names = namesOf(after, references);
     const catalogue = await catalogueChange(runtime, after.scopes);
+    const trust = await trustChange(runtime, [after]);
+    const room = roomForKeys(after.organizationId === before.organizationId ? [] : [after]);
     await commit(runtime, caller, {
-      checks: [asRead(before), references.stillThere, ...catalogue.checks],
-      writes: [runtime.db.update(apiKeys).set(changes).where(eq(apiKeys.id, id)), ...catalogue.writes],
-      audit: { action: "key.update", target: id, details: auditDetails(patch) },
-      invalidates: catalogue.invalidates ?? "credentials",
+      checks: [asRead(before), references.stillThere, ...catalogue.checks, ...room],
+      writes: [runtime.db.update(apiKeys).set(changes).where(eq(apiKeys.id, id)), ...catalogue.writes, ...trust.writes],
+      audit: {
+        action: "key.update",
+        target: id,
+        details: { ...auditDetails(patch), previous: previousValues(before, patch) },
+      },
+      invalidates: catalogue.invalidates ?? trust.invalidates ?? "credentials",
       only: [`key:${id}`],
     });
-    return toKeyRecord({ ...after, ...names });
+    return withWarnings(
+      runtime.settings,
+      toKeyRecord({ ...after, ...names }),
+      references.planIds.get(after.organizationId ?? ""),
+    );
   });
 }
 

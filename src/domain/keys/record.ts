@@ -1,8 +1,9 @@
 import { z } from "zod";
-import { QUOTA_PERIODS, ROLES } from "../../base/access.ts";
+import { ROLES } from "../../base/access.ts";
 import { restrictionsOf, type StoredRestrictions } from "../../base/principal.ts";
 import { toIso } from "../../base/time.ts";
 import type { apiKeys } from "../../storage/db/schema.ts";
+import { quotaRecord, rateLimitRecord } from "../billing/standing.ts";
 import type { Permissions } from "../identity/authority.ts";
 
 export type KeyRow = Omit<typeof apiKeys.$inferSelect, "seq" | "expiryOrder" | "useOrder">;
@@ -31,14 +32,18 @@ export const keyRecord = z
     organizationName: z.string().nullable(),
     meta: z.record(z.string(), z.unknown()).nullable(),
     enabled: z.boolean(),
+    trusted: z.boolean(),
     allowedIps: z.array(z.string()),
-    rateLimit: z.object({ limit: z.int(), windowSeconds: z.int() }).nullable(),
-    quota: z.object({ limit: z.int(), period: z.enum(QUOTA_PERIODS) }).nullable(),
+    rateLimit: rateLimitRecord.nullable(),
+    quota: quotaRecord.nullable(),
     expiresAt: z.string().nullable(),
     lastUsedAt: z.string().nullable(),
     revokedAt: z.string().nullable(),
     createdAt: z.string(),
     status: z.enum(KEY_STATUSES),
+    warnings: z.array(z.string()).optional().meta({
+      description: "Settings that will not work as they seem to. Only when one key is created, edited or read.",
+    }),
   })
   .meta({ id: "Key" });
 export type KeyRecord = z.output<typeof keyRecord>;
@@ -54,10 +59,10 @@ export function statusOf(key: Pick<KeyRow, "revokedAt" | "expiresAt" | "enabled"
 
 export function permissionsOf(
   key: StoredRestrictions &
-    Pick<KeyRow, "role" | "scopes" | "ownerId" | "organizationId" | "enabled"> & { id?: string },
+    Pick<KeyRow, "role" | "scopes" | "ownerId" | "organizationId" | "enabled"> & { id?: string; trusted?: boolean },
 ): Permissions {
-  const { id: keyId, role, scopes, ownerId, organizationId, enabled: usable } = key;
-  return { keyId, role, scopes, ownerId, organizationId, usable, restrictions: restrictionsOf(key) };
+  const { id: keyId, role, scopes, ownerId, organizationId, enabled: usable, trusted } = key;
+  return { keyId, role, scopes, ownerId, organizationId, usable, trusted, restrictions: restrictionsOf(key) };
 }
 
 export function foldName(name: string): string {
@@ -80,6 +85,7 @@ export function toKeyRecord(row: NamedKeyRow): KeyRecord {
     organizationName: row.organizationName,
     meta: row.meta,
     enabled: row.enabled,
+    trusted: row.trusted,
     allowedIps: row.allowedIps,
     rateLimit: row.rateLimit,
     quota: row.quota,

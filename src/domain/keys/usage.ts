@@ -1,14 +1,12 @@
 import { and, eq, gte } from "drizzle-orm";
 import { z } from "zod";
-import { QUOTA_PERIODS } from "../../base/access.ts";
 import type { Caller } from "../../base/principal.ts";
 import { toIso } from "../../base/time.ts";
 import { keyUsage, presentedKeys } from "../../storage/db/schema.ts";
 import { query, type Runtime } from "../../storage/runtime.ts";
 import { flushCounters } from "../audit/counters.ts";
 import { startOfHours } from "../audit/summary.ts";
-import { periodEnd } from "../limits/quota.ts";
-import { callLimiter } from "../limits/stub.ts";
+import { quotaStanding, readOwnQuotaUsed, standingOf } from "../billing/standing.ts";
 import { requireKeyRow } from "./list.ts";
 import type { KeyRow } from "./record.ts";
 
@@ -19,15 +17,7 @@ export const usageRecord = z
     allowed: z.int(),
     refused: z.int(),
     hours: z.array(z.object({ hour: z.string(), allowed: z.int(), refused: z.int() })),
-    quota: z
-      .object({
-        limit: z.int(),
-        period: z.enum(QUOTA_PERIODS),
-        used: z.int(),
-        remaining: z.int(),
-        resetsAt: z.string().nullable(),
-      })
-      .nullable(),
+    quota: quotaStanding.nullable(),
   })
   .meta({ id: "KeyUsage" });
 export type UsageRecord = z.output<typeof usageRecord>;
@@ -41,15 +31,7 @@ async function wasPresented(runtime: Runtime, { id, lastUsedAt }: KeyRow): Promi
 async function readQuota(runtime: Runtime, key: KeyRow): Promise<UsageRecord["quota"]> {
   const { id, quota } = key;
   if (!quota) return null;
-  const used = (await wasPresented(runtime, key))
-    ? await callLimiter(runtime, `key:${id}`, (limiter) => limiter.quotaUsed(quota.period))
-    : 0;
-  return {
-    ...quota,
-    used,
-    remaining: Math.max(0, quota.limit - used),
-    resetsAt: toIso(periodEnd(quota.period, Date.now())),
-  };
+  return standingOf(quota, (await wasPresented(runtime, key)) ? await readOwnQuotaUsed(runtime, id, quota) : 0);
 }
 
 /** Hours with no calls are left out. */

@@ -7,12 +7,12 @@ import { inRanges } from "../../base/ip.ts";
 import { actorId, type Caller } from "../../base/principal.ts";
 import type { Settings } from "../../base/settings.ts";
 import { DAY, MINUTE, toIso } from "../../base/time.ts";
-import { confirmCaller, waitForLeaseExpiry } from "../../storage/db/commit.ts";
+import { confirmCaller, updateRules, waitForLeaseExpiry } from "../../storage/db/commit.ts";
 import { listPage, type Page, type PageQuery } from "../../storage/db/paging.ts";
 import { bans } from "../../storage/db/schema.ts";
 import { newCallId } from "../../storage/objects.ts";
 import type { Runtime } from "../../storage/runtime.ts";
-import type { Actor } from "./outbox.ts";
+import { type Actor, writeListings } from "./outbox.ts";
 import type { Ban, Strike } from "./strikes.ts";
 import { callLimiter, callLimiterOnce, type LimiterName } from "./stub.ts";
 
@@ -84,17 +84,21 @@ export async function addBan(
     fail("conflict", `This would ban your own address.${FORCE_ADVICE}`);
   }
   const durationMs = minutes === undefined ? runtime.settings.bans.durationMs : Math.ceil(minutes * MINUTE);
-  const leaseMs = await confirmCaller(runtime, caller);
+  const { leaseMs, hasTrustedKeys } = await confirmCaller(runtime, caller);
   const ban = await callLimiterOnce(runtime, addressLimiter(client), (limiter) =>
     limiter.ban(client.counted, durationMs, reason || "Banned by an administrator", toActor(caller)),
   );
-  await waitForLeaseExpiry(leaseMs);
+  // A trusted key asks only the objects of the addresses that the rules list.
+  const listing = { ip: client.counted, at: ban.until - durationMs, ban };
+  await (hasTrustedKeys
+    ? updateRules(runtime, caller, [writeListings(runtime.db, [listing])])
+    : waitForLeaseExpiry(leaseMs));
   const { until, failedAttempts, source } = ban;
   return { ip: client.counted, bannedUntil: toIso(until), failedAttempts, source, reason: ban.reason };
 }
 
 export async function liftBan(runtime: Runtime, caller: Caller, client: Client): Promise<void> {
-  const leaseMs = await confirmCaller(runtime, caller);
+  const { leaseMs } = await confirmCaller(runtime, caller);
   await callLimiterOnce(runtime, addressLimiter(client), (limiter) => limiter.lift(client.counted, toActor(caller)));
   // Isolates remember a ban for one lease.
   await waitForLeaseExpiry(leaseMs);

@@ -13,6 +13,7 @@ export interface ChargeOutcome {
   reportedBan?: boolean;
   tooManyGuesses?: boolean;
   window?: { remaining: number; resetAt: number };
+  quotaUsed?: number;
 }
 
 export interface LeaseOptions {
@@ -22,6 +23,8 @@ export interface LeaseOptions {
   verified: boolean;
   /** Keeps permits to the key that asked for them, so that a right guess cannot use another's and skip the object. */
   guessableKeyId?: string | null;
+  /** For a charge that may be settled later, under this id. */
+  callId?: string;
 }
 
 interface Block {
@@ -68,14 +71,15 @@ export function cachedLimitRefusal(
   return recall(runtime, limitCacheKey(subject, window));
 }
 
-function toOutcome(
-  { refused, retryInMs, reportedBan, tooManyGuesses, window }: ChargeResult,
+export function toOutcome(
+  { refused, retryInMs, reportedBan, tooManyGuesses, window, quotaUsed }: ChargeResult,
   now: number,
 ): ChargeOutcome {
   return {
     refused,
     reportedBan,
     tooManyGuesses,
+    quotaUsed,
     retryAt: retryInMs === undefined ? undefined : now + retryInMs,
     window: window && { remaining: window.remaining, resetAt: now + window.resetInMs },
   };
@@ -90,7 +94,7 @@ async function ask(
 ) {
   const askedAt = Date.now();
   const lease = wanted > 0 ? { wanted, ms: options.freshUntil - askedAt } : undefined;
-  const callId = newCallId();
+  const callId = options.callId ?? newCallId();
   const answer = await callLimiter(runtime, subject, (limiter) => limiter.admit(request, lease, callId));
   const outcome = toOutcome(answer, Date.now());
   // A call that costs less might still fit, so only a refusal of cost 1 is cached.
@@ -146,7 +150,10 @@ export async function charge(
   options: LeaseOptions,
 ): Promise<ChargeOutcome> {
   const leasable =
-    options.verified && !request.quota && request.cost === 1 && (request.window?.limit ?? Infinity) > EXACT_LIMIT;
+    options.verified &&
+    !request.quota &&
+    (request.windowCost ?? request.cost) === 1 &&
+    (request.window?.limit ?? Infinity) > EXACT_LIMIT;
   if (!leasable) return (await ask(runtime, subject, request, options, 0)).outcome;
 
   const { pools } = memoryOf(runtime);

@@ -1,11 +1,28 @@
 import { DurableObject } from "cloudflare:workers";
-import type { QuotaPeriod } from "../../base/access.ts";
+import type { Quota, QuotaPeriod } from "../../base/access.ts";
+import { Batcher } from "../../base/batcher.ts";
 import { randomId } from "../../base/crypto.ts";
 import type { Env } from "../../base/env.ts";
+import type { Account } from "../../base/principal.ts";
 import { SECOND, withDeadline } from "../../base/time.ts";
+import { databaseOf } from "../../storage/db/client.ts";
+import { Ledger } from "../billing/ledger.ts";
+import type {
+  Balance,
+  Settlement,
+  SettlementResult,
+  SharedCharge,
+  SharedResult,
+  UsageReport,
+} from "../billing/protocol.ts";
+import { saveReports } from "../billing/save-reports.ts";
+import { markSettled } from "../billing/settled-holds.ts";
+import { SharedLimits } from "../billing/shared-limits.ts";
 import { type Actor, type BanEvent, deliver } from "./outbox.ts";
-import type { ChargeRequest, ChargeResult, NamedWindow } from "./protocol.ts";
-import { periodEnd, spendQuota, usedIn } from "./quota.ts";
+import type { ChargeRequest, ChargeResult } from "./protocol.ts";
+import { correctQuota, quotaRetryInMs, spendQuota, usedIn } from "./quota.ts";
+import { QuotaEvents } from "./quota-events.ts";
+import { settlementId } from "./recent-calls.ts";
 import { Records } from "./records.ts";
 import {
   activeBan,
@@ -13,23 +30,40 @@ import {
   type Ban,
   type BanState,
   banStateLapsesAt,
+  isManual,
+  MANUAL_SOURCE,
   type Strike,
   strikeCount,
 } from "./strikes.ts";
+import { stubOf } from "./stub.ts";
 import type { LeaseRequest, Permits } from "./window.ts";
 import { WindowStore } from "./window-store.ts";
 
 const OUTBOX_RETRY_MS = 10 * SECOND;
 /** Long enough that a ban is normally listed when its call returns, short enough that D1 cannot fail the call. */
 const OUTBOX_WAIT_MS = SECOND / 2;
+/** For a call to another object or to D1. */
+const CALL_TIMEOUT_MS = 5 * SECOND;
+const MOST_WAITING_REPORTS = 5000;
 
 /**
- * Holds the limits, quota and ban of one address, key or ephemeral key. Each method decides and
- * writes before its first await, so calls cannot interleave.
+ * Holds the limits, quota and ban of one address, key, organization or ephemeral key. A method makes
+ * its decision and its writes with no await between them, so calls cannot interleave.
  */
 export class Limiter extends DurableObject<Env> {
   readonly #records = new Records(this.ctx.storage.kv);
   readonly #windows = new WindowStore(this.#records);
+  readonly #events = new QuotaEvents(this.#records);
+  readonly #ledger = new Ledger(this.#records);
+  readonly #shared = new SharedLimits({
+    records: this.#records,
+    windows: this.#windows,
+    ledger: this.#ledger,
+    events: this.#events,
+    chargeKey: ({ keyId, id }, request) =>
+      withDeadline(stubOf({ env: this.env }, `key:${keyId}`).admit(request, undefined, id), CALL_TIMEOUT_MS),
+  });
+  #reports: Batcher<UsageReport, void> | undefined;
   #lastNoticeAt = 0;
   /** When the alarm is known to be set for, which spares each call a read. */
   #alarmAt = 0;
@@ -37,20 +71,84 @@ export class Limiter extends DurableObject<Env> {
   /** A call that repeats a `callId` is answered again, but nothing is counted twice. */
   async admit(request: ChargeRequest, lease?: LeaseRequest, callId?: string): Promise<ChargeResult> {
     const now = Date.now();
-    if (this.#records.calls.has(callId)) return { window: request.window && this.#standing(request.window, now) };
-    const { conduct, guesses } = request;
+    const { calls } = this.#records;
+    const { conduct, guesses, window, quota } = request;
+    if (calls.has(callId)) {
+      const quotaUsed = quota && usedIn(this.#records.read("quota"), quota.period, now);
+      return { window: window && this.#windows.standing(window, now), quotaUsed };
+    }
+    if (quota && callId && calls.has(settlementId(callId))) throw new Error("the caller gave this charge up");
     const ban = conduct && activeBan(this.#records.read("conduct"), now);
     const countsGuesses = guesses && (ban ? ban.reported : guesses.always);
     const guessRefusal = countsGuesses ? this.#chargeGuess(guesses, now, callId && `${callId}:guess`) : undefined;
-    const overlooked = ban?.reported && conduct?.overlookReportedBan && !guessRefusal;
+    const overlooked = conduct?.manualOnly
+      ? ban && !isManual(ban)
+      : ban?.reported && conduct?.overlookReportedBan && !guessRefusal;
     const barred = ban && !overlooked;
     const answer: ChargeResult = barred
       ? { refused: "banned", retryInMs: ban.until - now, reportedBan: ban.reported && !guessRefusal }
       : (guessRefusal ?? this.#charge(request, now, ban ? undefined : lease, callId));
-    const wrote = (!answer.refused && (request.window || request.quota)) || (countsGuesses && guesses.miss);
+    const wrote = (!answer.refused && window) || (countsGuesses && guesses.miss);
     if (conduct?.strike && (barred || !answer.refused)) await this.#strike(conduct.ip, conduct.strike, now, callId);
     else if (wrote && now >= this.#alarmAt) await this.#ensureAlarm();
+    if (quota) await this.#afterCharge();
     return answer;
+  }
+
+  /** On an organization's object. Repeats are answered as by `admit`. */
+  async admitShared(request: SharedCharge): Promise<SharedResult> {
+    const answer = await this.#shared.charge(request);
+    await this.#afterCharge();
+    if (Date.now() >= this.#alarmAt) await this.#ensureAlarm();
+    return answer;
+  }
+
+  /** Replaces a charge with the call's real cost, once. An organization's object then passes it on to the key's. */
+  async settle(settlement: Settlement): Promise<SettlementResult> {
+    const { receipt, cost, unconfirmed, handedOut } = settlement;
+    const { id, at, units, keyId, ownQuota, billedTo } = receipt;
+    const { calls } = this.#records;
+    while (this.#shared.decided(id)) await this.#shared.decided(id);
+    const realCost = cost === "failed" ? 0 : cost;
+    const earlierCost = handedOut ? markSettled(this.ctx.storage.sql, this.#records, receipt, realCost) : undefined;
+    if (earlierCost !== undefined && earlierCost !== realCost) return { settledAt: earlierCost };
+    const isDue = earlierCost === undefined && !calls.has(settlementId(id)) && (!unconfirmed || calls.has(id));
+    this.#records.rememberCall(settlementId(id), Date.now());
+
+    if (!billedTo) {
+      const ownQuotaUsed = ownQuota && this.#correctOwnQuota(keyId, ownQuota, isDue ? realCost - units : 0, at);
+      await this.#afterCharge();
+      return { ownQuotaUsed };
+    }
+    if (isDue) {
+      this.#ledger.post(receipt, cost === "failed" ? -1 : 0, realCost - units);
+      this.#shared.noteUse(receipt);
+    }
+    const balance = this.#ledger.balance(billedTo.quota, Date.now());
+    await this.#afterCharge();
+    if (!ownQuota) return { balance };
+    const forKey = { ...settlement, receipt: { ...receipt, billedTo: undefined } };
+    const own = await withDeadline(stubOf({ env: this.env }, `key:${keyId}`).settle(forKey), CALL_TIMEOUT_MS);
+    return { balance, ownQuotaUsed: own.ownQuotaUsed };
+  }
+
+  async balance({ quota, credits }: Account): Promise<Balance> {
+    return this.#ledger.balance(quota, Date.now(), credits);
+  }
+
+  /** Returns once D1 holds all the use that this organization has been charged. */
+  async reportUsage(): Promise<void> {
+    const collector = () => stubOf({ env: this.env }, "usage-collector");
+    await this.#ledger.report((reports) => withDeadline(collector().collectUsage(reports), CALL_TIMEOUT_MS));
+  }
+
+  /** On the collector, which saves the reports of many organizations in one D1 write. It stores nothing itself. */
+  collectUsage(reports: UsageReport[]): Promise<void> {
+    this.#reports ??= new Batcher(
+      (waiting) => withDeadline(saveReports(databaseOf(this.env.KEYWARD_DB), waiting), CALL_TIMEOUT_MS),
+      { mostItems: MOST_WAITING_REPORTS, delayMs: () => 0 },
+    );
+    return this.#reports.add(reports);
   }
 
   async giveBack(name: string, permits: Permits): Promise<void> {
@@ -76,7 +174,7 @@ export class Limiter extends DurableObject<Env> {
     const ban = {
       until: now + durationMs,
       failedAttempts: strikeCount(before, now),
-      source: "manual",
+      source: MANUAL_SOURCE,
       reason,
       reported: false,
     };
@@ -102,7 +200,8 @@ export class Limiter extends DurableObject<Env> {
   }
 
   override async alarm(): Promise<void> {
-    await this.#deliverOutbox();
+    // What fails stays stored, and the next alarm sends it again.
+    await Promise.allSettled([this.#deliverOutbox(), this.reportUsage()]);
     const lifetimes = this.#records.lifetimes();
     const lapsed = lifetimes.filter(([, lapsesAt]) => lapsesAt <= Date.now());
     for (const [key] of lapsed) this.#records.delete(key);
@@ -118,37 +217,64 @@ export class Limiter extends DurableObject<Env> {
     callId?: string,
   ): ChargeResult | undefined {
     if (this.#records.calls.has(callId)) return undefined;
-    const { admitted, remaining, resetInMs } = miss
-      ? this.#windows.take(window, 1, now, undefined, callId)
-      : this.#windows.peek(window, now);
-    if (admitted) return undefined;
-    return { refused: "rate_limited", tooManyGuesses: true, retryInMs: resetInMs, window: { remaining, resetInMs } };
+    const full = this.#windows.lackOfRoom(window, 1, now);
+    if (!full && miss) this.#windows.take(window, 1, now, undefined, callId);
+    return full && { refused: "rate_limited", tooManyGuesses: true, retryInMs: full.resetInMs, window: full };
   }
 
   /** Window and quota together: a request that either refuses uses up neither. */
-  #charge({ window, quota, cost }: ChargeRequest, now: number, lease?: LeaseRequest, callId?: string): ChargeResult {
+  #charge(request: ChargeRequest, now: number, lease?: LeaseRequest, callId?: string): ChargeResult {
+    const { window, quota, cost, windowCost = cost, keyId } = request;
     const use = quota && this.#records.read("quota");
-    if (quota && usedIn(use, quota.period, now) + cost > quota.limit) {
-      const end = periodEnd(quota.period, now);
-      return { refused: "quota_exceeded", retryInMs: end === null || cost > quota.limit ? undefined : end - now };
+    const used = quota ? usedIn(use, quota.period, now) : 0;
+    if (quota && cost > 0 && used + cost > quota.limit) {
+      if (keyId) this.#events.note({ keyId }, quota, used, now, "refused");
+      return { refused: "quota_exceeded", retryInMs: quotaRetryInMs(quota, cost, now), quotaUsed: used };
     }
     // With no window there is nothing to count, and the lease only says that no ban stands.
     let answer: ChargeResult = { permits: lease && { count: Infinity, stamp: 0 } };
+    if (window && windowCost === 0) {
+      const full = this.#windows.lackOfRoom(window, 1, now);
+      return full ? { refused: "rate_limited", retryInMs: full.resetInMs, window: full } : {};
+    }
     if (window) {
-      const result = this.#windows.take(window, cost, now, lease, callId);
+      const result = this.#windows.take(window, windowCost, now, lease, callId);
       const standing = { remaining: result.remaining, resetInMs: result.resetInMs };
-      const retryInMs = cost > window.limit ? undefined : result.resetInMs;
-      if (!result.admitted) return { refused: "rate_limited", retryInMs, window: standing };
+      const retryInMs = windowCost > window.limit ? undefined : result.resetInMs;
+      if (!result.admitted) return { refused: "rate_limited", retryInMs, window: standing, quotaUsed: quota && used };
       answer = { window: standing, permits: result.permits };
     }
     this.#records.calls.add(callId, now);
-    if (quota) this.#records.write("quota", spendQuota(use, cost, now), null);
-    return answer;
+    if (!quota) return answer;
+    this.#records.rememberCall(callId, now);
+    this.#records.write("quota", spendQuota(use, cost, now), null);
+    if (keyId && !request.provisional) this.#events.note({ keyId }, quota, used + cost, now);
+    return { ...answer, quotaUsed: used + cost };
   }
 
-  #standing(window: NamedWindow, now: number): ChargeResult["window"] {
-    const { admitted, remaining, resetInMs } = this.#windows.peek(window, now);
-    return { remaining: remaining + Number(admitted), resetInMs };
+  /** Gives the use of the present period. */
+  #correctOwnQuota(keyId: string, quota: Quota, change: number, at: number): number {
+    const before = this.#records.read("quota");
+    const use = before && correctQuota(before, change, at);
+    if (use && change !== 0) this.#records.write("quota", use, null);
+    const used = usedIn(use, quota.period, Date.now());
+    this.#events.note({ keyId }, quota, used, Date.now());
+    return used;
+  }
+
+  /** Sets the alarm for all that a charge or a settlement leaves to do. */
+  async #afterCharge(): Promise<void> {
+    const now = Date.now();
+    const due = Math.min(
+      this.#events.takeNews() ? now : Infinity,
+      now + this.#ledger.reportDueInMs,
+      this.#records.takeArchiveLapse(),
+    );
+    if (due === Infinity) return;
+    if (now >= this.#alarmAt) this.#alarmAt = (await this.ctx.storage.getAlarm()) ?? 0;
+    if (this.#alarmAt !== 0 && this.#alarmAt <= due) return;
+    this.#alarmAt = due;
+    await this.ctx.storage.setAlarm(due);
   }
 
   async #strike(ip: string, strike: Strike, now: number, callId: string | undefined): Promise<void> {
@@ -202,7 +328,7 @@ export class Limiter extends DurableObject<Env> {
     const times = this.#records
       .lifetimes()
       .map(([key, lapsesAt]) => (key === "outbox" ? Date.now() + OUTBOX_RETRY_MS : lapsesAt));
-    const next = Math.min(...times);
+    const next = times.reduce((a, b) => Math.min(a, b), Date.now() + this.#ledger.reportDueInMs);
     if (next < Infinity) await this.ctx.storage.setAlarm(Math.max(next, Date.now()));
   }
 }

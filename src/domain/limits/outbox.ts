@@ -40,33 +40,38 @@ export interface BanCollector {
   collectBans(events: BanEvent[]): Promise<void>;
 }
 
-/** Copies events to the audit log and the ban list. The first statement gives those that are new. Repeating them changes nothing. */
-function writeEvents(db: Database, events: BanEvent[]): [Statement, Statement] {
+/** Copies bans and lifts to the list. An older one never replaces a newer. */
+export function writeListings(db: Database, events: Pick<BanEvent, "ip" | "at" | "ban">[]): Statement {
   const listings = events.map(({ ip, at, ban }) => {
     const { until = 0, failedAttempts = 0, source = "", reason = "" } = ban ?? {};
     return { ip, bannedUntil: until, failedAttempts, source, reason, changedAt: at };
   });
   const excluded = (column: string) => sql.raw(`excluded.${column}`);
+  return db
+    .insert(bans)
+    .select(asRows(bans, listings))
+    .onConflictDoUpdate({
+      target: bans.ip,
+      set: {
+        bannedUntil: excluded("banned_until"),
+        failedAttempts: excluded("failed_attempts"),
+        source: excluded("source"),
+        reason: excluded("reason"),
+        changedAt: excluded("changed_at"),
+      },
+      setWhere: sql`changed_at <= excluded.changed_at`,
+    });
+}
+
+/** Copies events to the audit log and the ban list. The first statement gives those that are new. Repeating them changes nothing. */
+function writeEvents(db: Database, events: BanEvent[]): [Statement, Statement] {
   return [
     db
       .insert(auditLog)
       .select(asRows(auditLog, events.map(auditRow)))
       .onConflictDoNothing()
       .returning(),
-    db
-      .insert(bans)
-      .select(asRows(bans, listings))
-      .onConflictDoUpdate({
-        target: bans.ip,
-        set: {
-          bannedUntil: excluded("banned_until"),
-          failedAttempts: excluded("failed_attempts"),
-          source: excluded("source"),
-          reason: excluded("reason"),
-          changedAt: excluded("changed_at"),
-        },
-        setWhere: sql`changed_at <= excluded.changed_at`,
-      }),
+    writeListings(db, events),
   ];
 }
 

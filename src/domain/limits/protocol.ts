@@ -8,10 +8,15 @@ export interface NamedWindow extends WindowRule {
   name: string;
 }
 
+export interface WindowStanding {
+  remaining: number;
+  resetInMs: number;
+}
+
 /** Everything one request asks of one subject, decided together. */
 export interface ChargeRequest {
-  /** Present when bans apply. Objects of 0.1.0 read it under this name. */
-  conduct?: { ip: string; overlookReportedBan: boolean; strike?: Strike };
+  /** Present when bans apply. Objects of 0.1.0 read it under this name. `manualOnly` is for a trusted key. */
+  conduct?: { ip: string; overlookReportedBan: boolean; strike?: Strike; manualOnly?: boolean };
   /**
    * Counts credentials that match nothing where no other limit would stop a right one. While it is full,
    * right and wrong ones get the same refusal. Unless `always` is set, it applies only under a reported ban.
@@ -20,6 +25,12 @@ export interface ChargeRequest {
   window?: NamedWindow;
   quota?: Quota;
   cost: number;
+  /** What `window` counts, where that is not `cost`. With 0 it is only looked at, and refuses while it is full. */
+  windowCost?: number;
+  /** Names the key in its quota's events. */
+  keyId?: string;
+  /** `cost` is a hold, so only its settlement raises those events. */
+  provisional?: boolean;
 }
 
 export interface ChargeResult {
@@ -30,6 +41,7 @@ export interface ChargeResult {
   reportedBan?: boolean;
   /** The `guesses` window refused. */
   tooManyGuesses?: boolean;
-  window?: { remaining: number; resetInMs: number };
+  window?: WindowStanding;
+  quotaUsed?: number;
   permits?: Permits;
 }

@@ -1,6 +1,10 @@
+import { floorTo, MINUTE } from "../../base/time.ts";
+import type { LedgerState } from "../billing/ledger.ts";
+import type { UsageReport } from "../billing/protocol.ts";
 import type { BanEvent } from "./outbox.ts";
 import type { QuotaUse } from "./quota.ts";
-import { RecentCalls } from "./recent-calls.ts";
+import type { QuotaEventState } from "./quota-events.ts";
+import { REMEMBERED_MS, RecentCalls } from "./recent-calls.ts";
 import type { BanState } from "./strikes.ts";
 import type { WindowLog } from "./window.ts";
 
@@ -11,6 +15,13 @@ interface Values {
   quota: QuotaUse;
   spent: true;
   outbox: BanEvent[];
+  ledger: LedgerState;
+  [report: `report:${number}`]: UsageReport;
+  events: QuotaEventState;
+  /** Until when the table of settled holds is needed. */
+  holds: number;
+  /** Only its call ids matter. */
+  [archive: `calls:${string}`]: true;
 }
 
 interface Stored {
@@ -26,6 +37,7 @@ export class Records {
   readonly #storage: SyncKvStorage;
   readonly #calls = new RecentCalls();
   #values: Map<string, unknown> | undefined;
+  #archiveLapsesAt = Infinity;
 
   constructor(storage: SyncKvStorage) {
     this.#storage = storage;
@@ -53,6 +65,26 @@ export class Records {
   write<Key extends keyof Values>(key: Key, value: Values[Key], lapsesAt: number | null): void {
     this.#storage.put<Stored>(key, { value, lapsesAt, calls: this.calls.toStored() });
     this.#load().set(key, value);
+  }
+
+  /**
+   * For a call that must count exactly once. A record holds only the last few ids, but any number of
+   * answers can be lost in a crash, so these ids are also kept in records of their own for a short time.
+   */
+  rememberCall(id: string | undefined, now: number): void {
+    this.calls.add(id, now);
+    if (!this.calls.needsArchiving()) return;
+    // Rounded, so that one alarm deletes many.
+    const lapsesAt = floorTo(now + REMEMBERED_MS, MINUTE) + MINUTE;
+    this.write(`calls:${now} ${id}`, true, lapsesAt);
+    this.#archiveLapsesAt = Math.min(this.#archiveLapsesAt, lapsesAt);
+  }
+
+  /** When the first of the records that `rememberCall` made since this was last asked can be deleted. */
+  takeArchiveLapse(): number {
+    const lapsesAt = this.#archiveLapsesAt;
+    this.#archiveLapsesAt = Infinity;
+    return lapsesAt;
   }
 
   delete(key: string): void {

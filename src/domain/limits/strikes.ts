@@ -3,6 +3,9 @@ import { lapsesAt, liveLog, record, totalOf, type WindowLog } from "./window.ts"
 /** The source of strikes that Keyward saw for itself. */
 export const OWN_SOURCE = "keyward";
 
+/** The source of an administrator's bans. */
+export const MANUAL_SOURCE = "manual";
+
 export interface Ban {
   until: number;
   failedAttempts: number;
@@ -29,6 +32,11 @@ export interface BanState {
 
 export function activeBan(banState: BanState | undefined, now: number): Ban | undefined {
   return banState?.ban && banState.ban.until > now ? banState.ban : undefined;
+}
+
+/** Another service may call itself "manual" too, but its bans are marked as reported. */
+export function isManual({ source, reported }: Ban): boolean {
+  return source === MANUAL_SOURCE && !reported;
 }
 
 export function banStateLapsesAt({ ownStrikes, reportedStrikes, ban }: BanState): number {

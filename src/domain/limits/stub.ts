@@ -2,9 +2,11 @@ import { callWithRetries } from "../../storage/objects.ts";
 import { call, type Runtime } from "../../storage/runtime.ts";
 import type { Limiter } from "./limiter.ts";
 
-export type LimiterName = `${"address" | "key" | "guesses" | "ephemeral"}:${string}`;
+/** `trusted:` holds a policy's named limits for a trusted key that has no organization to count them. */
+export type LimiterName =
+  `${"address" | "key" | "organization" | "trusted" | "guesses" | "ephemeral"}:${string}` | "usage-collector";
 
-function stubOf({ env }: Runtime, name: LimiterName): Limiter {
+export function stubOf({ env }: Pick<Runtime, "env">, name: LimiterName): Limiter {
   return env.KEYWARD_LIMITER.getByName(name) as unknown as Limiter;
 }
 

@@ -1,5 +1,5 @@
 import { SECOND } from "../../base/time.ts";
-import type { NamedWindow } from "./protocol.ts";
+import type { NamedWindow, WindowStanding } from "./protocol.ts";
 import type { Records } from "./records.ts";
 import {
   giveBack,
@@ -63,9 +63,18 @@ export class WindowStore {
     return result;
   }
 
-  /** Whether one more unit would fit. */
-  peek(window: NamedWindow, now: number): WindowResult {
-    return take(this.#logFor(window, now), window, 1, now);
+  /** Undefined if `cost` more units would fit. */
+  lackOfRoom(window: NamedWindow, cost: number, now: number): WindowStanding | undefined {
+    const log = this.#logFor(window, now);
+    // Lapsed entries only make room, so most calls need not look for them.
+    if ((log ? totalOf(log) : 0) + cost <= window.limit) return undefined;
+    const { admitted, remaining, resetInMs } = take(log, window, cost, now);
+    return admitted ? undefined : { remaining, resetInMs };
+  }
+
+  standing(window: NamedWindow, now: number): WindowStanding {
+    const { admitted, remaining, resetInMs } = take(this.#logFor(window, now), window, 1, now);
+    return { remaining: remaining + Number(admitted), resetInMs };
   }
 
   giveBack(name: string, permits: Permits): void {

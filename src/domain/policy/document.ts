@@ -1,8 +1,9 @@
 import { z } from "zod";
-import { BUILT_IN_LIMITS } from "../../base/access.ts";
+import { BUILT_IN_LIMITS, METERS } from "../../base/access.ts";
 import {
   CONFIG_NAME,
   listField,
+  planIdField,
   QUERY_NAME,
   quoted,
   rateLimitField,
@@ -10,6 +11,7 @@ import {
   scopesField,
   storableText,
   textField,
+  unitsField,
 } from "../../base/fields.ts";
 import { INPUT_LIMITS } from "../../base/input-limits.ts";
 import { UPSTREAM_NAME } from "../../base/web-urls.ts";
@@ -62,6 +64,9 @@ const rule = z
     upstream: z.string().regex(UPSTREAM_NAME, "must be a name from the UPSTREAMS setting").optional(),
     stripPrefix: textField(1, 1024).optional(),
     timeoutSeconds: z.number().min(0.1).max(3600).optional(),
+    plans: listField(z.array(planIdField).min(1), 100).optional(),
+    cost: unitsField.optional(),
+    meter: z.enum(METERS).optional(),
   })
   .refine(({ stripPrefix, path }) => stripPrefix === undefined || startsPattern(stripPrefix, path), {
     path: ["stripPrefix"],
@@ -70,6 +75,10 @@ const rule = z
   .refine((given) => !(given.public && (given.role || given.scopes?.length)), {
     path: ["public"],
     message: "a public rule cannot also ask for a role or scopes",
+  })
+  .refine((given) => !(given.public && (given.plans || given.cost || given.meter)), {
+    path: ["public"],
+    message: "a public rule knows no caller, so it cannot have plans, a cost or a meter",
   });
 
 export type PolicyRule = z.output<typeof rule>;

@@ -26,6 +26,8 @@ function strictestOf(left: PolicyRule, right: PolicyRule): PolicyRule {
     ...bothOf(left, right),
     public: left.public && right.public,
     stream: left.stream && right.stream,
+    plans:
+      left.plans && right.plans ? left.plans.filter((id) => right.plans?.includes(id)) : (left.plans ?? right.plans),
     pathFields: [...(left.pathFields ?? []), ...(right.pathFields ?? [])],
   };
 }
@@ -52,9 +54,9 @@ function readingsOnceStripped(path: string, stripPrefix: string, depth: number):
   return "problem" in readings ? readings : readings.map((reading) => [...front, ...reading]);
 }
 
-/** Roles and scopes can be combined, but there is no safe way to choose between two limits, secrets or upstreams. */
-function effectsOf({ rateLimit, inject, upstream, stripPrefix, keyQuery }: PolicyRule): string {
-  return JSON.stringify([rateLimit, inject, upstream, keyQuery, plainReading(stripPrefix ?? "")]);
+/** Roles and scopes can be combined, but there is no safe way to choose between two limits, prices, secrets or upstreams. */
+function effectsOf({ rateLimit, inject, upstream, stripPrefix, keyQuery, cost = 1, meter }: PolicyRule): string {
+  return JSON.stringify([rateLimit, inject, upstream, keyQuery, cost, meter, plainReading(stripPrefix ?? "")]);
 }
 
 export function evaluatePolicy(stored: VersionedPolicy, method: string, path: string): PolicyMatch {

@@ -36,7 +36,7 @@ export function mountCredentials(api: Api): void {
       method: "post",
       path: "/api/admin/auth/ephemeral-master-key",
       summary: "Mint a key that works once, within five minutes",
-      access: { role: "Administrator" },
+      access: { role: "Administrator", unbilled: true },
       reply: ephemeralKeyRecord,
     },
     ({ runtime, caller }) => mintEphemeralKey(runtime, caller),

@@ -31,6 +31,8 @@ interface Description<Params, Query, Body, Reply> {
   clientCredentials?(body: unknown): Credentials;
   /** With no reply schema the status is 204. */
   reply?: Reply;
+  /** The route can also answer with a CSV file. */
+  csv?: boolean;
   status?: number;
 }
 
@@ -76,8 +78,9 @@ function describeAccess(access: Access | undefined): string {
 /** Adds a route to the OpenAPI description. */
 export function describe(api: Api, route: AnyDescription & { access?: Access }): void {
   const { method, path, summary, tag, params, query, body, reply, access, status = reply ? 200 : 204 } = route;
+  const csv = route.csv && { "text/csv": { schema: z.string() } };
   const responses: RouteConfig["responses"] = {
-    [status]: { description: "Success", ...(reply && { content: { "application/json": { schema: reply } } }) },
+    [status]: { description: "Success", ...(reply && { content: { "application/json": { schema: reply }, ...csv } }) },
     default: { description: "A refusal", content: { "application/problem+json": { schema: problem } } },
   };
   api.openAPIRegistry.registerPath({
@@ -103,14 +106,18 @@ function filledIn(values: Record<string, string | undefined>): Record<string, st
   return Object.fromEntries(Object.entries(values).filter(([, value]) => value !== ""));
 }
 
-/** A misspelt filter would be ignored, and so list everything. Other unknown values, such as cache busters, pass. */
-function parseQuery(schema: z.ZodObject, values: Record<string, string | undefined>): unknown {
-  const known = Object.keys(schema.shape);
-  for (const name of Object.keys(values)) {
-    const meant = known.includes(name) ? undefined : nearMiss(name, known);
-    if (meant) throw new RefusalError(invalidField(fieldName([name]), `unknown query value; did you mean ${meant}?`));
+/** Programs written for 0.1.0 may send these routes other query values, such as cache busters. */
+const RELEASED_ROUTE = /^\/(?!keyward\/)|^\/keyward\/(whoami|verify|failures|bans|secrets\/reencrypt)\b/;
+
+/** A misspelt filter would be ignored, and so list everything. A `lenient` route refuses only such near misses. */
+function refuseUnknownValues(values: object, known: string[], lenient: boolean): void {
+  for (const name of Object.keys(values).filter((given) => !known.includes(given))) {
+    const meant = nearMiss(name, known);
+    if (!meant && lenient) continue;
+    throw new RefusalError(
+      invalidField(fieldName([name]), `unknown query value${meant ? `; did you mean ${meant}?` : ""}`),
+    );
   }
-  return parseInput(schema, values);
 }
 
 /**
@@ -145,14 +152,18 @@ export function endpoint<
   const { clientCredentials } = route;
   // A bad body is refused by the handler, once the caller is admitted.
   const peek = clientCredentials && ((context: RequestContext) => bodyOf(context).then(clientCredentials, () => ({})));
+  const [knownValues, lenient] = [Object.keys(query?.shape ?? {}), RELEASED_ROUTE.test(path)];
   const handler = async (c: Context<OwnRoutes>): Promise<Response> => {
     const context = c.env;
+    const caller = callerOf(context);
+    const values = context.queryString ? filledIn(c.req.query()) : {};
+    refuseUnknownValues(values, knownValues, lenient);
     const call = {
       runtime: context.runtime,
-      caller: callerOf(context),
+      caller,
       context,
       params: params && parseInput(params, c.req.param()),
-      query: query && parseQuery(query, filledIn(c.req.query())),
+      query: query && parseInput(query, values),
       body: body && parseInput(body, await bodyOf(context)),
     };
     const result = await handle(call as Call<Params, Query, Body>);

@@ -58,7 +58,6 @@ async function decideForwarded(context: RequestContext): Promise<Refusal | Respo
     // A 200 makes the proxy forward the request, so only a preflight from an allowed origin gets one.
     preflight: isPreflight(method, headers, credentials) && allowedOrigin(context) !== undefined,
     target: { method, path, queryString, upgrade },
-    cost: 1,
   });
   // Every header is sent, empty if need be, so that the proxy overwrites any that the client forged.
   const identity = identityHeaders(context.decision.principal).map(([name, value]) => [name, value ?? ""]);

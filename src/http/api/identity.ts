@@ -7,6 +7,7 @@ import {
   listOrganizations,
   newOrganization,
   organizationPatch,
+  organizationQuery,
   organizationRecord,
   updateOrganization,
 } from "../../domain/identity/organizations.ts";
@@ -110,7 +111,7 @@ export function mountOrganizations(api: Api): void {
       method: "get",
       summary: "List organizations",
       access: view,
-      query: pageQuery,
+      query: organizationQuery,
       reply: pageOf(organizationRecord),
     },
     ({ runtime, caller, query }) => listOrganizations(runtime, caller, query),
@@ -126,7 +127,7 @@ export function mountOrganizations(api: Api): void {
       reply: organizationRecord,
       status: 201,
     },
-    ({ runtime, caller, body }) => createOrganization(runtime, caller, body.name),
+    ({ runtime, caller, body }) => createOrganization(runtime, caller, body),
   );
   endpoint(
     api,
@@ -138,7 +139,7 @@ export function mountOrganizations(api: Api): void {
     {
       ...one,
       method: "patch",
-      summary: "Rename an organization",
+      summary: "Edit an organization",
       access: edit,
       body: organizationPatch,
       reply: organizationRecord,

@@ -3,10 +3,11 @@ import { INPUT_LIMITS } from "../../base/input-limits.ts";
 import { hoursQuery } from "../../domain/audit/summary.ts";
 import { importKeys, importResult, keyImport } from "../../domain/keys/import.ts";
 import { keyPatch, newKey, presentedKey, rotation } from "../../domain/keys/input.ts";
-import { getKey, keyQuery, listKeys } from "../../domain/keys/list.ts";
+import { keyQuery, listKeys } from "../../domain/keys/list.ts";
 import { createKey, rotateKey, updateKey } from "../../domain/keys/manage.ts";
 import { issuedKey, keyRecord } from "../../domain/keys/record.ts";
 import { revokeAllKeys, revokeKey, revokeKeyByValue } from "../../domain/keys/revoke.ts";
+import { getKeyWithWarnings } from "../../domain/keys/trust.ts";
 import { readUsage, usageRecord } from "../../domain/keys/usage.ts";
 import { administrator, keyGeneration } from "../../guard/access.ts";
 import { pageOf } from "../../storage/db/paging.ts";
@@ -44,7 +45,7 @@ export function mountKeys(api: Api): void {
   endpoint(
     api,
     { ...one, method: "get", summary: "Read a key", access: view, reply: keyRecord },
-    ({ runtime, caller, params }) => getKey(runtime, caller, params.id),
+    ({ runtime, caller, params }) => getKeyWithWarnings(runtime, caller, params.id),
   );
   endpoint(
     api,

@@ -3,8 +3,10 @@ import { ROLES } from "../../base/access.ts";
 import { clientField } from "../../base/client.ts";
 import { PROBLEMS, type ProblemCode, RefusalError } from "../../base/errors.ts";
 import { countField, roleField, scopesField } from "../../base/fields.ts";
-import { describePrincipal } from "../../base/principal.ts";
+import { actorId, describePrincipal, type Principal } from "../../base/principal.ts";
 import { countIncident } from "../../domain/audit/counters.ts";
+import { holdIdOf } from "../../domain/billing/holds.ts";
+import { quotaStanding, withLeastLeft } from "../../domain/billing/standing.ts";
 import { presentedKey } from "../../domain/keys/input.ts";
 import { banStatus, failureReport, readBanStatus, reportFailure } from "../../domain/limits/bans.ts";
 import { SERVERS } from "../../guard/access.ts";
@@ -12,6 +14,7 @@ import type { Credentials } from "../../guard/auth-request.ts";
 import { splitTarget } from "../../guard/auth-request.ts";
 import type { Decision } from "../../guard/decide.ts";
 import { decideForClient } from "../../guard/delegated.ts";
+import { newCallId } from "../../storage/objects.ts";
 import { type Api, endpoint } from "./endpoint.ts";
 
 export const methodField = z
@@ -26,7 +29,8 @@ export const verifyRequest = z.strictObject({
   scopes: scopesField.optional(),
   method: methodField.default("GET"),
   path: z.string().optional().meta({ description: "With its query, if any. The policy then decides." }),
-  cost: countField.default(1),
+  cost: countField.optional().meta({ description: "Units. Default: the cost of `path`'s rule, or 1." }),
+  hold: z.boolean().optional().meta({ description: "Gives a `holdId`, for POST /keyward/settle." }),
 });
 
 export const verifyResult = z
@@ -40,6 +44,10 @@ export const verifyResult = z
     organizationId: z.string().nullable(),
     meta: z.record(z.string(), z.unknown()).nullable(),
     retryAfter: z.int().nullable(),
+    planId: z.string().nullable(),
+    quota: quotaStanding.nullable().meta({ description: "The quota that has least left." }),
+    credits: z.int().nullable().meta({ description: "Null unless the key's organization has a quota." }),
+    holdId: z.string().optional().meta({ description: "With `hold`, if the key is valid." }),
   })
   .meta({ id: "VerifyResult" });
 export type VerifyResult = z.output<typeof verifyResult>;
@@ -52,19 +60,26 @@ export function claimedCredentials(request: unknown): Credentials {
   return { typed: typeof key === "string" ? key.trim() : undefined };
 }
 
+/** A key with no quota gets a hold too, so that a server can treat all keys alike. */
+function handOut({ facts, receipt, units = 0 }: Decision, principal: Principal): Promise<string> {
+  return holdIdOf(facts.runtime, receipt ?? { id: newCallId(), at: Date.now(), units, keyId: actorId(principal) });
+}
+
 export async function verify(
   server: Decision | undefined,
   request: z.output<typeof verifyRequest>,
 ): Promise<VerifyResult> {
-  const { key, ip, role, scopes, method, path, cost } = request;
-  const { principal, refusal } = await decideForClient(server, {
+  const { key, ip, role, scopes, method, path, cost, hold } = request;
+  const decision = await decideForClient(server, {
     source: "verify",
     client: ip ?? undefined,
     credentials: { typed: key ?? undefined },
     requirement: { role, scopes },
     target: path === undefined ? undefined : { method, upgrade: false, ...splitTarget(path) },
     cost,
+    hold,
   });
+  const { principal, refusal, sharedQuota, ownQuota } = decision;
   // A fault in Keyward says nothing about the client's key, so it is not answered as `valid: false`.
   if (refusal && PROBLEMS[refusal.code][0] >= 500) throw new RefusalError(refusal);
   return {
@@ -73,6 +88,10 @@ export async function verify(
     ...(principal ? describePrincipal(principal) : NO_IDENTITY),
     meta: principal?.meta ?? null,
     retryAfter: refusal?.retryAfter ?? null,
+    planId: principal?.planId ?? null,
+    quota: withLeastLeft([sharedQuota, ownQuota].filter((status) => status !== undefined)),
+    credits: sharedQuota?.credits ?? null,
+    ...(hold && principal && { holdId: await handOut(decision, principal) }),
   };
 }
 

@@ -1,15 +1,18 @@
-import { refusal } from "../../base/errors.ts";
+import { RefusalError, refusal } from "../../base/errors.ts";
 import type { PolicyRule } from "../../domain/policy/document.ts";
 import { injectedHeaders } from "../../domain/secrets/inject.ts";
 import { type Access, accessByPolicy } from "../../guard/access.ts";
 import type { Credentials } from "../../guard/auth-request.ts";
 import { SUBPROTOCOLS } from "../../guard/credential-places.ts";
 import type { Decision } from "../../guard/decide.ts";
+import { settleDecision } from "../../guard/settle.ts";
 import type { Rules } from "../../storage/facts.ts";
 import type { Runtime } from "../../storage/runtime.ts";
 import { authorize, credentialsOf } from "../pipeline/authorize.ts";
+import { settleByReply } from "../pipeline/metering.ts";
 import { type RequestContext, wantsWebSocket } from "../pipeline/request-context.ts";
 import { checkedBody } from "./checked-body.ts";
+import { prepareLlmRequest } from "./llm/index.ts";
 import { missingUpstream, routeOf } from "./route.ts";
 import { secretsFilter } from "./secrets-filter.ts";
 import { send } from "./send.ts";
@@ -60,11 +63,22 @@ async function forward(context: RequestContext, method: string, credentials: Cre
 
   const url =
     route.upstreamOrigin + route.base + route.rest + upstreamQuery(context.queryString, holdsSecret, keyQuery);
-  const answer = await send(context, rule, route, url, { method, headers, body });
+  const meter = decision.principal && rule.meter;
+  const llm =
+    meter === "llm" ? await prepareLlmRequest(url.slice(route.upstreamOrigin.length), headers, body) : undefined;
+  const answer = await send(context, rule, route, url, { method, headers, body: llm ? llm.body : body });
   const response = clientResponse(context, credentials, route, answer);
   if (clientRequestId) response.headers.set(CLIENT_REQUEST_ID, clientRequestId);
   if (given[SUBPROTOCOLS] && !keptSubprotocols) acceptKeySubprotocol(response, given[SUBPROTOCOLS]);
-  return response;
+  return settleByReply(decision, response, meter, llm?.askedForUsage);
+}
+
+/** A call that got no reply is free, unless the upstream may have done its work. */
+async function settleFailure(context: RequestContext, error: unknown): Promise<never> {
+  const timedOut = error instanceof RefusalError && error.refusal.proxyError === "http_response_timeout";
+  const hungUp = context.upstreamMs !== undefined && context.request.signal.aborted;
+  await settleDecision(context.decision as Decision, timedOut || hungUp ? undefined : "failed");
+  throw error;
 }
 
 /** Judges a request by the policy and, if it is allowed, forwards it. */
@@ -81,5 +95,6 @@ export async function proxy(context: RequestContext): Promise<Response> {
     if (access.rule) access.closed ??= missingUpstream(runtime.settings, access.rule) ?? unforwardable;
     return access;
   };
-  return (await authorize(context, accessFor, credentials)) ?? forward(context, method, credentials);
+  const stopped = await authorize(context, accessFor, credentials);
+  return stopped ?? forward(context, method, credentials).catch((error: unknown) => settleFailure(context, error));
 }

@@ -63,6 +63,12 @@ async function examine(facts: Facts, token: string, lookUp: boolean): Promise<Fi
   return { ours: false, isNew: checkedAt === undefined, remember: () => foreignTokens(runtime).set(digest, version) };
 }
 
+/** A trusted backend may pass on a new token for each of its users, so only those that could be a guess are counted. */
+async function couldBeWeakKey(facts: Facts, token: string): Promise<boolean> {
+  const hasWeakKeys = facts.runtime.settings.bootstrap.digest !== undefined || (await facts.snapshot()).hasImportedKeys;
+  return hasWeakKeys && !looksLikeJwt(token);
+}
+
 /** Each token, and whether it is worth a lookup. */
 function candidatesIn(
   { runtime, queryString, decision }: RequestContext,
@@ -88,7 +94,7 @@ function candidatesIn(
 /** Gives a test for text that holds a credential of ours, whether or not it was the one that decided. */
 export async function secretsFilter(
   context: RequestContext,
-  { facts, principal }: Decision,
+  { facts, principal, trusted }: Decision,
   { key }: Credentials,
   headers: Record<string, string>,
 ): Promise<HoldsSecret> {
@@ -99,16 +105,20 @@ export async function secretsFilter(
   if (key && !keyDecided) candidates.set(key, true);
   const secrets = keyDecided ? [key] : [];
   if (keyDecided) candidates.delete(key);
-  const findings: Finding[] = [];
+  const findings: (Finding & { token: string })[] = [];
   for (const [token, lookUp] of candidates) {
     const finding = await examine(facts, token, lookUp);
     if (finding.ours) secrets.push(token);
-    findings.push(finding);
+    findings.push({ ...finding, token });
   }
   // The upstream's reply can show whether a value was removed, so a new value is a guess.
-  // On other paths the address's limit has counted it.
-  const guesses = findings.filter(({ isNew }) => isNew);
-  if (guesses.length > 0 && client && runtime.settings.rateLimiting && isExcluded(runtime.settings, path)) {
+  // The address's limit has counted it, unless the path is excluded or the key is trusted.
+  const { settings } = runtime;
+  const isUncounted = async (token: string): Promise<boolean> =>
+    isExcluded(settings, path) || (trusted === true && (await couldBeWeakKey(facts, token)));
+  const guesses: Finding[] = [];
+  for (const finding of findings) if (finding.isNew && (await isUncounted(finding.token))) guesses.push(finding);
+  if (guesses.length > 0 && client && settings.rateLimiting) {
     const refused = await chargeGuess(
       runtime,
       client,

@@ -73,6 +73,7 @@ export async function send(
   // Following a redirect would carry our headers to another host.
   const init = { ...request, redirect: "manual" };
   let answer: Response;
+  const sentAt = Date.now();
   try {
     // Without no-store, Cloudflare's cache could answer one key with another's reply.
     const sent = binding ? binding.fetch(url, init) : fetch(url, { ...init, cache: "no-store" });
@@ -84,6 +85,8 @@ export async function send(
         : badGateway("destination_unavailable", "could not be reached, or closed the connection");
     // The cause can quote the URL, whose query may hold the upstream's own secrets.
     return giveUp(context, rule, refused, describeError(error).replace(/\?\S*/g, ""));
+  } finally {
+    context.upstreamMs = Date.now() - sentAt;
   }
   const { status } = answer;
   const failure = CLOUDFLARE_ERRORS[status];

@@ -1,14 +1,26 @@
 import type { Context, MiddlewareHandler } from "hono";
 import { HTTPException } from "hono/http-exception";
 import type { ContentfulStatusCode } from "hono/utils/http-status";
-import { type BuiltInLimit, findRole, type Requirement, ROLES, type Role } from "../../base/access.ts";
+import {
+  type BuiltInLimit,
+  findRole,
+  METERS,
+  type Meter,
+  type Requirement,
+  ROLES,
+  type Role,
+} from "../../base/access.ts";
 import type { Env } from "../../base/env.ts";
-import { type Refusal, refusal } from "../../base/errors.ts";
+import { PROBLEMS, type Refusal, refusal } from "../../base/errors.ts";
+import { unitsField } from "../../base/fields.ts";
 import { checkRequirement, describePrincipal, type Principal } from "../../base/principal.ts";
-import { chargeAnotherLimit } from "../../guard/decide.ts";
+import type { Access } from "../../guard/access.ts";
+import { chargeAnotherLimit, chargeAnotherPrice, type Decision } from "../../guard/decide.ts";
+import { settleDecision } from "../../guard/settle.ts";
 import type { Runtime } from "../../storage/runtime.ts";
 import { authorize } from "../pipeline/authorize.ts";
 import { finishReply } from "../pipeline/headers.ts";
+import { settleByReply } from "../pipeline/metering.ts";
 import { problemReply } from "../pipeline/replies.ts";
 import type { RequestContext } from "../pipeline/request-context.ts";
 import { requestContextOrRefusal } from "../pipeline/serve.ts";
@@ -24,6 +36,7 @@ export interface KeywardPrincipal {
   scopes: readonly string[];
   ownerId: string;
   organizationId: string | null;
+  planId: string | null;
   meta: Record<string, unknown> | null;
 }
 
@@ -39,6 +52,10 @@ export interface KeywardOptions {
   stream?: boolean;
   /** Also takes the key from the query value of this name, for clients that can only be given a URL. */
   keyQuery?: string;
+  /** Units of quota for each call. Default: 1; 0 is free. With a `meter` they are held until the real cost is known. */
+  cost?: number;
+  /** Takes the real cost from the response: its X-Keyward-Cost header, or the tokens that an LLM reports in it. */
+  meter?: Meter;
 }
 
 type Middleware = MiddlewareHandler<KeywardEnv>;
@@ -53,6 +70,8 @@ interface Admission {
   foreseen: Set<object>;
   /** Later middleware refused it. */
   refused?: boolean;
+  /** The status of that refusal, answered or thrown. A wrapper may still answer otherwise. */
+  refusedWith?: number;
 }
 
 const admissions = new WeakMap<Context, Admission>();
@@ -89,12 +108,15 @@ function answerUnlessReplaced(c: Context, response: Response): Response {
   const admission = admissions.get(c);
   if (admission) {
     admission.refused = true;
+    admission.refusedWith = response.status;
     c.finalized = false;
   }
   return response;
 }
 
-function throwRefusal(_: Context, res: Response): never {
+function throwRefusal(c: Context, res: Response): never {
+  const admission = admissions.get(c);
+  if (admission) admission.refusedWith = res.status;
   throw new HTTPException(res.status as ContentfulStatusCode, { res });
 }
 
@@ -104,20 +126,45 @@ function define(factory: (refuse: Refuse) => Middleware, refuse: Refuse): Middle
   return middleware;
 }
 
-function guarding({ rateLimit: limit, stream, keyQuery }: KeywardOptions, refuse: Refuse): Middleware {
+function accessOf({ rateLimit: limit, stream, keyQuery, cost, meter }: KeywardOptions): Access {
+  return { limit, stream, keyQuery, cost, meter };
+}
+
+/** For a second keyward() that the first could not foresee. A second decision would count the request twice and replay an ephemeral key. */
+async function applyLate({ context }: Admission, options: KeywardOptions): Promise<Refusal | undefined> {
+  const { client, path } = context;
+  const decision = context.decision as Decision;
+  const { rateLimit, cost = decision.access?.cost, meter = decision.access?.meter } = options;
+  const overLimit = rateLimit && (await chargeAnotherLimit(decision, { client, path }, rateLimit));
+  const isSamePrice = cost === decision.access?.cost && meter === decision.access?.meter;
+  return overLimit ?? (isSamePrice ? undefined : chargeAnotherPrice(decision, { cost, meter }));
+}
+
+/** Settles the call by what the app answered, and adds Keyward's headers. */
+async function finish(c: Context, { context, refused, refusedWith }: Admission): Promise<void> {
+  const decision = context.decision as Decision;
+  // With no response at all, Hono reports the handler that forgot to return one.
+  const hasResponse = c.finalized || refused;
+  if (!hasResponse || c.res.status === refusedWith) await settleDecision(decision, "failed");
+  if (!hasResponse) return;
+  // A response from fetch() is immutable.
+  const response = await settleByReply(decision, new Response(c.res.body, c.res), decision.access?.meter);
+  replaceResponse(c, finishReply(context, response));
+}
+
+function guarding(options: KeywardOptions, refuse: Refuse): Middleware {
   return async function keywardGuard(c, next) {
     const earlier = admissions.get(c);
     if (earlier) {
-      // A second decision would count the request twice and replay an ephemeral key.
-      const { decision, client, path } = earlier.context;
-      const isSettled = !limit || earlier.foreseen.has(keywardGuard);
-      const refused = !isSettled && decision && (await chargeAnotherLimit(decision, { client, path }, limit));
-      return refused ? void refuse(c, problemReply(refused)) : next();
+      const refused = earlier.foreseen.has(keywardGuard) ? undefined : await applyLate(earlier, options);
+      if (!refused) return next();
+      earlier.refusedWith = PROBLEMS[refused.code][0];
+      return void refuse(c, problemReply(refused));
     }
 
     const context = requestContextOrRefusal(c.req.raw, c.env as Env, backgroundOf(c));
     if (context instanceof Response) return void refuse(c, context);
-    const { access, foreseen } = lookAhead(c, { limit, stream, keyQuery });
+    const { access, foreseen } = lookAhead(c, accessOf(options));
     const stopped = await authorize(context, access);
     const principal = context.decision?.principal;
     if (stopped || !principal) {
@@ -129,10 +176,18 @@ function guarding({ rateLimit: limit, stream, keyQuery }: KeywardOptions, refuse
     const admission: Admission = { context, principal, foreseen };
     admissions.set(c, admission);
     // A copy, since the principal is cached and a handler could change it.
-    c.set("principal", structuredClone({ ...describePrincipal(principal), meta: principal.meta }));
-    await next();
-    // With no response at all, Hono reports the handler that forgot to return one. One from fetch() is immutable.
-    if (c.finalized || admission.refused) replaceResponse(c, finishReply(context, new Response(c.res.body, c.res)));
+    c.set(
+      "principal",
+      structuredClone({ ...describePrincipal(principal), planId: principal.planId ?? null, meta: principal.meta }),
+    );
+    try {
+      await next();
+    } catch (error) {
+      // Hono turns only an Error into a response.
+      await settleDecision(context.decision as Decision, "failed");
+      throw error;
+    }
+    await finish(c, admission);
   };
 }
 
@@ -145,8 +200,12 @@ function guarding({ rateLimit: limit, stream, keyQuery }: KeywardOptions, refuse
  * app.get("/me", (c) => c.json(c.get("principal")));
  */
 export function keyward(options: KeywardOptions = {}): Middleware {
+  const { cost = 1, meter } = options;
+  if (!unitsField.safeParse(cost).success) throw new TypeError("keyward()'s cost must be a whole number from 0.");
+  if (meter !== undefined && !METERS.includes(meter))
+    throw new TypeError(`keyward()'s meter is ${METERS.join(" or ")}.`);
   const middleware = define((refuse) => guarding(options, refuse), answer);
-  return announceAccess(middleware, { limit: options.rateLimit, stream: options.stream, keyQuery: options.keyQuery });
+  return announceAccess(middleware, accessOf(options));
 }
 
 const NOT_GUARDED = refusal("misconfigured", "requireRole() and requireScopes() must come after keyward().");

@@ -28,7 +28,8 @@ export function lookAhead(c: Context, own: Access): { access: Access; foreseen: 
     if (!asked) continue;
     foreseen.add(target);
     const { limit = access.limit, stream = access.stream, keyQuery = access.keyQuery } = asked;
-    access = { ...bothOf(access, asked), limit, stream, keyQuery };
+    const { cost = access.cost, meter = access.meter } = asked;
+    access = { ...bothOf(access, asked), limit, stream, keyQuery, cost, meter };
   }
   return { access, foreseen };
 }

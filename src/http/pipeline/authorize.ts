@@ -93,7 +93,6 @@ export async function authorize(
     preflight,
     credentials,
     clientCredentials,
-    cost: 1,
   };
   context.decision = await decide(runtime, auth, accessRule);
   const refused = context.decision.refusal;

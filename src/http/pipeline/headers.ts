@@ -1,8 +1,10 @@
 import { isListedOrigin } from "../../base/cors.ts";
 import type { Principal } from "../../base/principal.ts";
 import { DEFAULT_HSTS_MAX_AGE, type Settings } from "../../base/settings.ts";
-import { SECOND, secondsUntil } from "../../base/time.ts";
-import type { RateStatus } from "../../guard/request-limits.ts";
+import { DAY, SECOND, secondsUntil } from "../../base/time.ts";
+import { periodEnd } from "../../domain/limits/quota.ts";
+import type { Charges, QuotaStatus } from "../../guard/key-limits.ts";
+import type { RateStatus } from "../../guard/rate-status.ts";
 import { isSecure, type RequestContext } from "./request-context.ts";
 
 const EXPOSED = [
@@ -30,27 +32,56 @@ export function setSecurityHeaders(
   headers.set("x-request-id", requestId);
 }
 
-/** `upstream` has the upstream's own figures, which stay beside ours, or in their place where they are tighter. */
-function setRateHeaders(headers: Headers, rates: RateStatus[], upstream: Record<string, string> | undefined): void {
-  const now = Date.now();
-  // The X- headers can describe only one limit: the one nearest to refusing.
-  const tightest = rates.reduce((least, rate) => (rate.remaining <= least.remaining ? rate : least));
-  const isTighter = (remaining: string | undefined): boolean =>
-    Number.parseFloat(remaining ?? "") <= tightest.remaining;
+interface LimitItem {
+  standing: string;
+  policy: string;
+}
 
-  const standing = rates.map(
-    ({ name, remaining, resetAt }) => `"${name}";r=${remaining};t=${secondsUntil(resetAt, now)}`,
-  );
+function rateItem({ name, limit, windowSeconds, remaining, resetAt }: RateStatus, now: number): LimitItem {
+  return {
+    standing: `"${name}";r=${remaining};t=${secondsUntil(resetAt, now)}`,
+    policy: `"${name}";q=${limit};w=${windowSeconds}`,
+  };
+}
+
+/** Credits count as remaining, or a client that heeds the header would stop while it can still pay. */
+function quotaItem(name: string, { quota, used, credits = 0 }: QuotaStatus, now: number): LimitItem {
+  const remaining = Math.max(0, quota.limit - used) + Math.max(0, credits);
+  const [standing, policy] = [`"${name}";r=${remaining}`, `"${name}";q=${quota.limit}`];
+  const end = periodEnd(quota.period, now);
+  if (end === null) return { standing, policy };
+  const days = quota.period === "day" ? 1 : new Date(end - 1).getUTCDate();
+  return { standing: `${standing};t=${secondsUntil(end, now)}`, policy: `${policy};w=${(days * DAY) / SECOND}` };
+}
+
+/** `upstream` has the upstream's own figures, which stay beside ours, or in their place where they are tighter. */
+function setRateHeaders(
+  headers: Headers,
+  { rates, sharedQuota, ownQuota }: Charges,
+  upstream: Record<string, string> | undefined,
+): void {
+  const now = Date.now();
+  const items = rates.map((rate) => rateItem(rate, now));
+  if (sharedQuota) items.push(quotaItem("plan_quota", sharedQuota, now));
+  if (ownQuota) items.push(quotaItem("quota", ownQuota, now));
+  if (items.length === 0) return;
+  // The X- headers can describe only one rate limit: the one nearest to refusing.
+  const tightest =
+    rates.length > 0 ? rates.reduce((least, rate) => (rate.remaining <= least.remaining ? rate : least)) : undefined;
+  const isTighter = (remaining: string | undefined): boolean =>
+    Number.parseFloat(remaining ?? "") <= (tightest?.remaining ?? Infinity);
+
+  const standing = items.map((item) => item.standing).join(", ");
   // An earlier draft's `limit=5, remaining=0, reset=9` is not a list that ours could join.
   const theirOnlyFigure = upstream?.ratelimit?.match(/\bremaining=(\d+)/)?.[1];
-  if (theirOnlyFigure === undefined && upstream?.ratelimit) headers.append("ratelimit", standing.join(", "));
-  else if (!isTighter(theirOnlyFigure)) headers.set("ratelimit", standing.join(", "));
+  if (theirOnlyFigure === undefined && upstream?.ratelimit) headers.append("ratelimit", standing);
+  else if (!isTighter(theirOnlyFigure)) headers.set("ratelimit", standing);
 
-  const policies = rates.map(({ name, limit, windowSeconds }) => `"${name}";q=${limit};w=${windowSeconds}`).join(", ");
+  const policies = items.map((item) => item.policy).join(", ");
   if (upstream) headers.append("ratelimit-policy", policies);
   else headers.set("ratelimit-policy", policies);
 
-  if (isTighter(upstream?.["x-ratelimit-remaining"])) return;
+  if (!tightest || isTighter(upstream?.["x-ratelimit-remaining"])) return;
   headers.set("x-ratelimit-limit", String(tightest.limit));
   headers.set("x-ratelimit-remaining", String(tightest.remaining));
   headers.set("x-ratelimit-reset", String(Math.ceil(tightest.resetAt / SECOND)));
@@ -98,7 +129,7 @@ export function finishReply(context: RequestContext, response: Response): Respon
   const { decision, runtime } = context;
   const { settings } = runtime;
   setSecurityHeaders(headers, settings.securityHeaders, isSecure(context), context.requestId);
-  if (decision?.rates.length) setRateHeaders(headers, decision.rates, context.upstreamRates);
+  if (decision) setRateHeaders(headers, decision, context.upstreamRates);
   if (decision?.refusal) offerBasic(headers, context);
   if (settings.corsOrigins.length > 0) setCorsHeaders(headers, context);
   return response;
@@ -112,5 +143,6 @@ export function identityHeaders(principal: Principal | undefined): [name: string
     ["x-keyward-scopes", principal?.scopes.join(",") ?? null],
     ["x-keyward-owner", principal?.ownerId ?? null],
     ["x-keyward-organization", principal?.organizationId ?? null],
+    ["x-keyward-plan", principal?.planId ?? null],
   ];
 }

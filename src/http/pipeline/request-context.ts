@@ -19,6 +19,8 @@ export interface RequestContext {
   decision?: Decision;
   /** The upstream's own rate-limit headers, by name. */
   upstreamRates?: Record<string, string>;
+  /** How long the upstream took to send its reply's headers, or to fail. Absent if it was not called. */
+  upstreamMs?: number;
   /** The reply is for this origin's own pages, whatever CORS_ALLOWED_ORIGINS says. */
   sameOriginOnly?: boolean;
 }

@@ -1,10 +1,10 @@
 import { and, eq, gt, isNull, or, type SQL, sql } from "drizzle-orm";
 import type { SQLiteTable } from "drizzle-orm/sqlite-core";
-import { type Refusal, RefusalError, refusal } from "../../base/errors.ts";
+import { ORGANIZATION_DISABLED, type Refusal, RefusalError, refusal } from "../../base/errors.ts";
 import { describeError } from "../../base/log.ts";
 import type { Principal } from "../../base/principal.ts";
 import type { Database, Statement } from "./client.ts";
-import { apiKeys, keySecrets, profiles, state } from "./schema.ts";
+import { apiKeys, keySecrets, organizations, profiles, state } from "./schema.ts";
 
 /** A condition that must be true inside a change's own transaction. */
 export interface Check {
@@ -69,7 +69,10 @@ const CALLER_LAPSED = refusal("revoked_key", "Your credential stopped working be
 const CALLER_CHANGED = refusal("conflict", "Your own access changed before this change was saved. Try again.");
 
 /** The caller was judged on a cached or an earlier read; these confirm it at the moment of writing. */
-export function callerChecks({ credential, keyId, ownerId, revision }: Principal, now: number): Check[] {
+export function callerChecks(
+  { credential, keyId, ownerId, organizationId, revision }: Principal,
+  now: number,
+): Check[] {
   const ownerIsActive = {
     holds: anyRow(profiles, eq(profiles.id, ownerId), eq(profiles.status, "active")),
     otherwise: refusal("inactive_owner"),
@@ -92,6 +95,10 @@ export function callerChecks({ credential, keyId, ownerId, revision }: Principal
       otherwise: CALLER_LAPSED,
     },
     ownerIsActive,
+    {
+      holds: noRow(organizations, eq(organizations.id, organizationId ?? ""), eq(organizations.enabled, false)),
+      otherwise: ORGANIZATION_DISABLED,
+    },
     { holds: anyRow(apiKeys, ownKey, eq(apiKeys.revision, revision)), otherwise: CALLER_CHANGED },
   ];
 }

@@ -85,8 +85,20 @@ async function transact(
 }
 
 /** For a change made outside D1: confirms the caller, and gives the lease to wait out afterwards. */
-export async function confirmCaller(runtime: Runtime, caller: Caller): Promise<number> {
-  return (await transact(runtime, caller, [], {})).leases.isolateMs;
+export async function confirmCaller(
+  runtime: Runtime,
+  caller: Caller,
+): Promise<{ leaseMs: number; hasTrustedKeys: boolean }> {
+  const flag = runtime.db.select({ hasTrustedKeys: state.hasTrustedKeys }).from(state);
+  const { leases, results } = await transact(runtime, caller, [flag], {});
+  const [[{ hasTrustedKeys }]] = results as [[Awaited<typeof flag>[number]]];
+  return { leaseMs: leases.isolateMs, hasTrustedKeys };
+}
+
+/** For a change made outside D1 that the rules must also show. Returns when no cache holds the rules as they were before `writes`. */
+export async function updateRules(runtime: Runtime, caller: Caller, writes: Statement[]): Promise<void> {
+  const versions = replaceVersions(runtime.db, { invalidates: "rules", only: [] });
+  await breakLeases(runtime, (await transact(runtime, caller, [...writes, versions], {})).leases);
 }
 
 /** Isolates take their leases from the replicas, so the wait for theirs starts once every replica has been told. */
@@ -117,7 +129,10 @@ function insertAudit(db: Database, { principal, client }: Caller, { action, targ
     .returning();
 }
 
-function replaceVersions(db: Database, { invalidates, only = ["credentials"] }: Change): Statement {
+function replaceVersions(
+  db: Database,
+  { invalidates, only = ["credentials"] }: Pick<Change, "invalidates" | "only">,
+): Statement {
   const version = randomId();
   const tags: Tag[] = invalidates === "rules" ? ["rules", ...only] : only;
   const kept = sql`iif(json_array_length(changes) >= ${KEPT_CHANGES}, json_remove(changes, '$[0]'), changes)`;

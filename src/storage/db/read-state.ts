@@ -47,6 +47,13 @@ export function configsAmong(references: SQL): SQL {
 /** Migrations are applied in order, so this one stands for all. */
 const LAST_MIGRATION = MIGRATIONS.at(-1)?.name;
 
+const MOST_LISTED_BANS = 2000;
+
+function selectTrust(): SQL {
+  const bans = sql`select ip from bans where banned_until > ${Date.now()} and source = 'manual' limit ${MOST_LISTED_BANS + 1}`;
+  return sql`(select json_object('manualBans', iif(count(*) > ${MOST_LISTED_BANS}, null, json_group_array(ip))) from (${bans}))`;
+}
+
 /** The rules, unless `known` is current. Each part has a row of its own, since D1 allows a row 2 MB. */
 function selectRules({ db }: Runtime, known: Rules | undefined) {
   const changed = sql`(select 1 from state where rules_version != ${known?.version ?? ""})`;
@@ -54,6 +61,7 @@ function selectRules({ db }: Runtime, known: Rules | undefined) {
     select 'ipRules' as part, (select json_group_array(json_array(id, action, first, last)) from ip_rules where enabled) as json from ${changed}
     union all select 'catalogue', (select json_group_array(name) from scopes) from ${changed}
     union all select 'policy', json_object('document', document, 'etag', etag) from ${changed} cross join policy
+    union all select 'trust', ${selectTrust()} from ${changed} cross join state where has_trusted_keys
     union all select 'providerConfigs', json_array(named.value, provider_configs.value, is_secret)
       from ${changed} cross join ${configsAmong(INJECTED_REFERENCES)}
   )`;
@@ -84,6 +92,7 @@ function rulesFrom(version: string, rows: Awaited<ReturnType<typeof selectRules>
     policy: parsed("policy")[0] ?? null,
     catalogue: sortedSet([...BUILT_IN_SCOPES, ...parsed("catalogue")[0]]),
     providerConfigs: parsed("providerConfigs"),
+    trust: parsed("trust")[0],
   };
 }
 

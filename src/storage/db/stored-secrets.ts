@@ -1,13 +1,23 @@
 // Finds the stored secrets that presented keys match. One statement serves any number of keys.
+
 import { eq, inArray, or, type SQL, sql } from "drizzle-orm";
 import { sameDigest, sha256Hex } from "../../base/crypto.ts";
 import { hashKey, inertHash, parseKey } from "../../base/key-format.ts";
-import { BOOTSTRAP_KEY_ID, restrictionsOf } from "../../base/principal.ts";
+import { BOOTSTRAP_KEY_ID, type Principal, restrictionsOf } from "../../base/principal.ts";
 import type { FactQuery, KnownSecret } from "../facts.ts";
 import { logFailure, query, type Runtime } from "../runtime.ts";
+import { accountTerms, hasAccount, toAccount } from "./account-terms.ts";
 import { listed } from "./bulk.ts";
-import type { Database } from "./client.ts";
-import { apiKeys, keySecrets, presentedKeys, profiles } from "./schema.ts";
+import type { Database, Statement } from "./client.ts";
+import {
+  apiKeys,
+  keySecrets,
+  organizations,
+  plans,
+  presentedKeys,
+  presentedOrganizations,
+  profiles,
+} from "./schema.ts";
 
 type KeyQuery = FactQuery & { kind: "key" };
 
@@ -21,10 +31,19 @@ function selectSecrets(db: Database, where: SQL | undefined) {
       "is_unmarked",
     );
   return db
-    .select({ secret: keySecrets, position, key: apiKeys, ownerStatus: profiles.status, isUnmarked })
+    .select({
+      secret: keySecrets,
+      position,
+      key: apiKeys,
+      ownerStatus: profiles.status,
+      isUnmarked,
+      terms: accountTerms,
+    })
     .from(keySecrets)
     .leftJoin(apiKeys, eq(apiKeys.id, keySecrets.keyId))
     .leftJoin(profiles, eq(profiles.id, apiKeys.ownerId))
+    .leftJoin(organizations, eq(organizations.id, apiKeys.organizationId))
+    .leftJoin(plans, eq(plans.id, organizations.planId))
     .where(where);
 }
 
@@ -34,26 +53,48 @@ export function selectByHash(db: Database, hashes: string[]) {
   return selectSecrets(db, inArray(keySecrets.hash, listed(hashes)));
 }
 
-/** Notes the first use of keys with a quota. It happens once in a key's life, and a failure does not stop the request. */
+/** Notes the first use of keys with a quota and of organizations with an account. It happens once, and a failure does not stop the request. */
 export async function markPresented(runtime: Runtime, rows: SecretRow[]): Promise<void> {
-  const ids = rows.flatMap(({ isUnmarked, secret }) => (isUnmarked ? [secret.keyId] : []));
-  if (ids.length === 0) return;
-  const insert = runtime.db.insert(presentedKeys).select(sql`select value from ${listed(ids)} where true`);
-  await query(runtime, insert.onConflictDoNothing()).catch((error: unknown) => logFailure(runtime, error));
+  const { db } = runtime;
+  const mark = (table: typeof presentedKeys | typeof presentedOrganizations, ids: string[]): Statement[] =>
+    ids.length === 0
+      ? []
+      : [
+          db
+            .insert(table)
+            .select(sql`select value from ${listed(ids)} where true`)
+            .onConflictDoNothing(),
+        ];
+  const keyIds = rows.flatMap(({ isUnmarked, secret }) => (isUnmarked ? [secret.keyId] : []));
+  const organizationIds = rows.flatMap(({ key, terms }) =>
+    terms && hasAccount(terms) && !terms.presented ? (key?.organizationId ?? []) : [],
+  );
+  const [first, ...rest] = [...mark(presentedKeys, keyIds), ...mark(presentedOrganizations, organizationIds)];
+  if (first) await query(runtime, db.batch([first, ...rest])).catch((error: unknown) => logFailure(runtime, error));
 }
 
 export function toKnownSecret({
   secret: { hash, keyId, scheme, retiresAt },
   key,
   ownerStatus,
+  terms,
 }: SecretRow): KnownSecret {
   const guessable = scheme !== "keyward";
   if (!key) return { keyId, retiresAt, guessable };
   const { name, role, scopes, ownerId, organizationId, meta, revision, revokedAt, expiresAt, enabled } = key;
   const identity = { keyId, name, role, scopes, ownerId, organizationId, meta, revision, guessable };
-  const principal = { ...identity, restrictions: restrictionsOf(key), credential: { kind: "key" as const, hash } };
+  const principal: Principal = { ...identity, restrictions: restrictionsOf(key), credential: { kind: "key", hash } };
+  if (key.trusted || terms?.planId) principal.trusted = true;
+  if (terms?.planId) principal.planId = terms.planId;
+  if (terms && hasAccount(terms)) principal.account = toAccount(terms);
+  const organizationDisabled = terms?.enabled === 0 || undefined;
   const ownerActive = ownerStatus === "active";
-  return { keyId, retiresAt, guessable, key: { revokedAt, expiresAt, enabled, ownerActive, principal } };
+  return {
+    keyId,
+    retiresAt,
+    guessable,
+    key: { revokedAt, expiresAt, enabled, ownerActive, organizationDisabled, principal },
+  };
 }
 
 /**

@@ -5,8 +5,10 @@ import { BUILT_IN_SCOPES } from "../../../src/base/access.ts";
 import { MERGE_RULES } from "../../../src/domain/backup/merge-rules.ts";
 import { BACKED_UP, carriedColumns, LEFT_OUT } from "../../../src/domain/backup/tables.ts";
 import { sha256 } from "../../support/client.ts";
+import { customerOn, MONTHLY } from "../../support/customers.ts";
 import { MASTER_KEY, SECRETS } from "../../support/secrets.ts";
 import { queryD1, startKeyward, tableNames } from "../../support/worker/keyward.ts";
+import { reset } from "../../support/worker/runtime.ts";
 
 const TABLES = BACKED_UP.map(getTableName);
 
@@ -76,6 +78,20 @@ it("is for the bootstrap key alone", async () => {
 });
 
 describe("into an empty deployment", () => {
+  it("gives a customer the credits that it had left, not all that it bought", async () => {
+    const source = startKeyward();
+    const acme = await customerOn(source, { quota: MONTHLY(0) });
+    await acme.buy(5);
+    for (let call = 0; call < 3; call++) await source.whoami(acme.key);
+    await acme.bill();
+    const backup = await backUp(source);
+    await reset();
+    const target = startKeyward();
+    await restore(target, backup);
+    const results = [await target.whoami(acme.key), await target.whoami(acme.key), await target.whoami(acme.key)];
+    expect(results).toEqual(["200", "200", "429 quota_exceeded"]);
+  });
+
   it.each(["", 1])("gives the same rows in the same order, with pages of %j bytes", async (bytes) => {
     const source = startKeyward();
     const { succeed } = source;
@@ -95,6 +111,7 @@ describe("into an empty deployment", () => {
     await succeed("put", "/admin/provider-configs/shop/token", { value: "a provider's secret" });
     await source.setPolicy([{ path: "/*", inject: { "X-Token": "shop/token" } }]);
     await succeed("post", "/admin/ip-rules", { action: "deny", cidr: "192.0.2.0/24" });
+    await (await customerOn(source, { quota: MONTHLY(5) })).buy(7);
     const before = await Promise.all(BACKED_UP.map(storedRows));
     expect(before.filter((rows) => rows.length === 0)).toEqual([]);
     const backup = await backUp(source, { bytes });
@@ -109,7 +126,9 @@ describe("into an empty deployment", () => {
     });
     await restore(target, backup);
     expect(await Promise.all(BACKED_UP.map(storedRows))).toEqual(before);
-    expect(await queryD1("select has_imported_keys from state")).toEqual([{ has_imported_keys: 1 }]);
+    expect(await queryD1("select has_imported_keys, has_trusted_keys from state")).toEqual([
+      { has_imported_keys: 1, has_trusted_keys: 1 },
+    ]);
     const answers = await Promise.all([live, successor, revoked, rotated].map(({ key }) => target.whoami(key)));
     expect(answers).toEqual(["200", "200", "401 revoked_key", "401 revoked_key"]);
     await target.as(live.key).get("/books");

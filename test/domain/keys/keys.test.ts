@@ -37,6 +37,7 @@ describe("issuing", () => {
       organizationName: null,
       meta: null,
       enabled: true,
+      trusted: false,
       allowedIps: [],
       rateLimit: null,
       quota: null,

@@ -29,7 +29,10 @@ describe.each(Object.entries(FAULTS))("when an object call fails %s", (_, fault)
     failFirstTries(keyward, fault);
     for (const used of [1, 2, 3]) {
       const { status, headers } = await keyward.as(key).get("/books");
-      expect([status, headers.get("ratelimit").match(/r=\d+/g)]).toEqual([200, [`r=${10 - used}`, `r=${5 - used}`]]);
+      expect([status, headers.get("ratelimit").match(/r=\d+/g)]).toEqual([
+        200,
+        [`r=${10 - used}`, `r=${5 - used}`, `r=${3 - used}`],
+      ]);
     }
     expect(await keyward.whoami(key)).toBe("429 quota_exceeded");
   });

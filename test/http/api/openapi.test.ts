@@ -73,16 +73,26 @@ async function plausibleValues(keyward) {
     await made("/admin/organizations", { name: "Acme" }),
   ];
   const rule = await made("/admin/ip-rules", { action: "deny", cidr: "192.0.2.99" });
+  const plan = { name: "Plan", rateLimit: { limit: 9, windowSeconds: 1 } };
+  for (const id of ["alpha", "beta"]) await keyward.succeed("put", `/keyward/plans/${id}`, plan);
+  const { holdId } = await made("/keyward/verify", { key: key.key, hold: true });
   const times = ["2099-01-01", "2099-01-01T00:00:00+02:00", "9999-12-31T23:59:59-23:59", "0000-01-01"];
   const addresses = ["192.0.2.1", "2001:db8::1", "::ffff:192.0.2.7"];
   return {
-    ids: { "api-keys": key.id, profiles: profile.id, organizations: organization.id, "ip-rules": rule.id },
+    ids: {
+      "api-keys": key.id,
+      profiles: profile.id,
+      organizations: organization.id,
+      "ip-rules": rule.id,
+      plans: "alpha",
+    },
     ...{
       key: [key.key],
       ownerId: [profile.id],
       organizationId: [organization.id],
       hash: ["a".repeat(64), "b".repeat(64)],
       cursor: [""],
+      holdId: [holdId],
     },
     ...{
       ip: addresses,
@@ -149,7 +159,9 @@ it.each(generated)("$method $path answers generated requests as described, and n
     });
     const context = `${target} ${JSON.stringify(json)} gave ${reply.text}`;
     expect([Number(successStatus), 400, 404, 409], context).toContain(reply.status);
-    expect(validators[reply.status < 400 ? 0 : 1]?.safeParse(reply.body).error, context).toBeUndefined();
+    const type = reply.headers.get("content-type")?.split(";")[0];
+    if (type === "text/csv") expect(success.content, context).toHaveProperty([type]);
+    else expect(validators[reply.status < 400 ? 0 : 1]?.safeParse(reply.body).error, context).toBeUndefined();
     if (reply.status < 400) successes++;
   }
   expect(successes).toBeGreaterThan(0);

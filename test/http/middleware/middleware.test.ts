@@ -33,6 +33,7 @@ it("gives the handler a principal of its own, and the reply our headers", async 
     scopes: ["a", "added"],
     ownerId: "owner",
     organizationId: null,
+    planId: null,
     meta: { plan: "pro" },
   });
   expect([headers.get("x-ratelimit-remaining"), headers.get("x-content-type-options")]).toEqual(["998", "nosniff"]);

@@ -81,7 +81,8 @@ function nameForm(title: string, form: Form) {
 
 export function mountOrganizations(app: App): void {
   const inputOf = (form: Form) => parseInput(newOrganization, { name: form.text("name") });
-  const initial = ({ runtime, caller, id }: PageContext) => getOrganization(runtime, caller, id);
+  const initial = ({ runtime, caller, id }: PageContext) =>
+    getOrganization(runtime, caller, id).then(({ name }) => ({ name }));
   const stored = { access: edit, reads: "Admin.Organizations.View", initial } as const;
 
   route(app, "GET", LIST, administrator("Admin.Organizations.View"), organizationsPage);
@@ -90,7 +91,7 @@ export function mountOrganizations(app: App): void {
     access: edit,
     render: (_, form) => nameForm("Add an organization", form),
     submit: async ({ runtime, caller }, form) => {
-      await createOrganization(runtime, caller, inputOf(form).name);
+      await createOrganization(runtime, caller, inputOf(form));
       return done(LIST, "saved");
     },
   });
