@@ -101,6 +101,7 @@ describe.each(Object.entries(SERVERS))("%s", (_, server) => {
     const forged = {
       "x-keyward-role": "Administrator",
       "x-keyward-organization": "other",
+      "x-keyward-plan": "other",
       x_keyward_owner: "other",
       "x-keyward-client-ip": "192.0.2.1",
     };
@@ -135,6 +136,15 @@ describe.each(Object.entries(SERVERS))("%s", (_, server) => {
     const handshake = { connection: "upgrade", upgrade: "websocket", "sec-websocket-key": "AAAAAAAAAAAAAAAAAAAAAA==" };
     expect((await send("/books", { key, headers: handshake })).outcome).toBe(403);
     expect(received).toHaveLength(2);
+  });
+
+  it("passes on the customer's plan in place of a forged one", async () => {
+    const { keyward, send, received } = await behind(server);
+    await keyward.succeed("put", "/keyward/plans/free", { name: "Free", rateLimit: { limit: 9, windowSeconds: 60 } });
+    const { id } = await keyward.succeed("post", "/admin/organizations", { name: "Acme", planId: "free" });
+    const { key } = await keyward.createKey({ organizationId: id });
+    await send("/books", { key, headers: { "x-keyward-plan": "pro" } });
+    expect(received).toMatchObject([{ headers: { "x-keyward-organization": id, "x-keyward-plan": "free" } }]);
   });
 
   it("limits and bans one client and leaves the others alone", async () => {
