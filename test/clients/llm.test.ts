@@ -48,7 +48,7 @@ it("the SDKs that retry wait out a short rate limit", async () => {
 it("openai streams from a local model server that only Keyward can reach", async () => {
   const hasToken = (headers) =>
     headers["cf-access-client-id"] === "id" && headers["cf-access-client-secret"] === "secret";
-  const keyward = await followRecipe("local-model-server", (pause) => modelServer(pause, hasToken), {
+  const keyward = await followRecipe("local-model-server", (pause) => modelServer(pause, { admits: hasToken }), {
     ACCESS_CLIENT_ID: "id",
     ACCESS_CLIENT_SECRET: "secret",
   });
