@@ -21,7 +21,7 @@ export function keyGivenTo(command: Command): string | undefined {
   return api_key || apiKey || process.env.PANGEO_FORGE_API_KEY;
 }
 
-export function clientFor(command: Command): KeywardClient {
+export function clientFor(command: Command, timeoutMs?: number): KeywardClient {
   const { url, keyHeader, allowHttp } = command.optsWithGlobals();
   if (!url) throw new InputError("Say where Keyward answers, with --url or KEYWARD_URL.");
   const key = keyGivenTo(command);
@@ -31,12 +31,15 @@ export function clientFor(command: Command): KeywardClient {
     apiKey: key,
     keyHeader: keyHeader || undefined,
     allowHttp,
+    timeoutMs,
     maxWaitSeconds: MAX_WAIT_SECONDS,
     onWait: (seconds, { code }) => note(`Waiting ${seconds} s (${code}).`),
   });
 }
 
-export function addWhoamiCommand(program: Command): void {
+export function addIdentityCommands(program: Command): void {
   const whoami = program.command("whoami").description("show the role and scopes of the key in use");
   whoami.action(async () => show(whoami, await clientFor(whoami).whoami()));
+  const me = program.command("me").description("show the plan, quota and credits of the key in use");
+  me.action(async () => show(me, await clientFor(me).me()));
 }

@@ -42,6 +42,10 @@ export async function confirm(command: Command, consequence: string): Promise<vo
   if (!/^y(es)?$/i.test(answer.trim())) throw new Stopped("Nothing was changed.");
 }
 
+export function requireChange(options: object): void {
+  if (Object.keys(options).length === 0) throw new InputError("Give an option that says what to change.");
+}
+
 export function asNumber(text: string): number {
   if (!/^\d*\.?\d+$/.test(text)) throw new InvalidArgumentError("It must be a number.");
   return Number(text);

@@ -1,12 +1,11 @@
-import { type Command, InvalidArgumentError } from "commander";
-import { QUOTA_PERIODS, type Quota, type RateLimit, type Role } from "../base/access.ts";
-import type { KeyPatch } from "../client/index.ts";
+import type { Command } from "commander";
+import type { Role } from "../base/access.ts";
+import type { KeyPatch, KeywardClient } from "../client/index.ts";
 import { asList, asRole } from "./input.ts";
+import { cleared, type LimitOptions, metaOption, NONE, quotaOption, rateLimitOption } from "./limit-options.ts";
+import { organizationIdOf } from "./names.ts";
 
-const NONE = "none";
-type OrNone<Value> = Value | typeof NONE;
-
-export interface KeyOptions {
+export interface KeyOptions extends LimitOptions {
   name?: string;
   description?: string;
   role?: Role;
@@ -15,36 +14,7 @@ export interface KeyOptions {
   organization?: string;
   expires?: string;
   allowedIps?: string[];
-  rateLimit?: OrNone<RateLimit>;
-  quota?: OrNone<Quota>;
-  meta?: OrNone<Record<string, unknown>>;
-}
-
-function orNone<Value>(read: (text: string) => Value | undefined, example: string): (text: string) => OrNone<Value> {
-  return (text) => {
-    const value = text === NONE ? NONE : read(text);
-    if (value === undefined) throw new InvalidArgumentError(`Write it like ${example}.`);
-    return value;
-  };
-}
-
-function readRateLimit(text: string): RateLimit | undefined {
-  const [, limit, seconds] = /^(\d+)\/(\d+)s?$/.exec(text) ?? [];
-  return limit ? { limit: Number(limit), windowSeconds: Number(seconds) } : undefined;
-}
-
-function readQuota(text: string): Quota | undefined {
-  const [, limit, name] = /^(\d+)\/(\w+)$/.exec(text) ?? [];
-  const period = QUOTA_PERIODS.find((known) => known === name);
-  return period && { limit: Number(limit), period };
-}
-
-function readMeta(text: string): Record<string, unknown> | undefined {
-  try {
-    return JSON.parse(text) ?? undefined;
-  } catch {
-    return undefined;
-  }
+  trusted?: boolean;
 }
 
 export function withKeyOptions(command: Command): Command {
@@ -54,16 +24,18 @@ export function withKeyOptions(command: Command): Command {
     .option("--role <role>", "Consumer, Curator or Administrator", asRole)
     .option("--scopes <names>", "separated by commas", asList)
     .option("--owner <id>", "a profile's id")
-    .option("--organization <id>", "an organization's id")
+    .option("--organization <name>", "an organization's name or id")
     .option("--expires <time>", "2030-01-31 (the end of that day in UTC) or 2030-01-31T12:00:00Z")
     .option("--allowed-ips <ranges>", "addresses and CIDR ranges, separated by commas", asList)
-    .option("--rate-limit <calls/seconds>", "such as 100/60", orNone(readRateLimit, "100/60"))
-    .option("--quota <calls/period>", "per day, month or total, such as 5000/month", orNone(readQuota, "5000/month"))
-    .option("--meta <json>", "an object of your own", orNone(readMeta, '{"plan":"pro"}'));
+    .addOption(rateLimitOption())
+    .addOption(quotaOption())
+    .addOption(metaOption())
+    .option("--trusted", "free it from the per-address limits and automatic bans")
+    .option("--no-trusted", "put it back under them");
 }
 
-export function keyFieldsOf(options: KeyOptions): KeyPatch {
-  const cleared = <Value>(value: OrNone<Value>): Value | null => (value === NONE ? null : value);
+export async function keyFieldsOf(client: KeywardClient, options: KeyOptions): Promise<KeyPatch> {
+  const organization = cleared(options.organization);
   const emptied = (list: string[] | undefined): string[] | undefined => (String(list) === NONE ? [] : list);
   return {
     name: options.name,
@@ -71,11 +43,12 @@ export function keyFieldsOf(options: KeyOptions): KeyPatch {
     role: options.role,
     scopes: emptied(options.scopes),
     ownerId: options.owner,
-    organizationId: cleared(options.organization),
+    organizationId: organization && (await organizationIdOf(client, organization)),
     expiresAt: cleared(options.expires),
     allowedIps: emptied(options.allowedIps),
     rateLimit: cleared(options.rateLimit),
     quota: cleared(options.quota),
     meta: cleared(options.meta),
+    trusted: options.trusted,
   };
 }

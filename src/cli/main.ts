@@ -1,8 +1,9 @@
 #!/usr/bin/env node
 import { Command } from "commander";
+import { addAuditCommand } from "./audit.ts";
 import { addBackupCommands } from "./backup/index.ts";
 import { addBanCommands } from "./bans.ts";
-import { addConnectionOptions, addWhoamiCommand } from "./connection.ts";
+import { addConnectionOptions, addIdentityCommands } from "./connection.ts";
 import { addDeployCommand } from "./deploy/index.ts";
 import { addPrestartCommand } from "./dev-vars.ts";
 import { addDoctorCommand } from "./doctor/index.ts";
@@ -11,8 +12,11 @@ import { addHashCommand } from "./hash.ts";
 import { addInitCommand } from "./init.ts";
 import { addIpRuleCommands } from "./ip-rules.ts";
 import { addKeyCommands } from "./keys.ts";
+import { addOrganizationCommands } from "./organizations.ts";
 import { ownManifest } from "./package.ts";
+import { addPlanCommands } from "./plans.ts";
 import { addPolicyCommands } from "./policy.ts";
+import { addUsageCommand } from "./usage.ts";
 
 // As in `keyward keys list | head`.
 process.stdout.on("error", (error: NodeJS.ErrnoException) => {
@@ -38,8 +42,12 @@ addPrestartCommand(program);
 addDeployCommand(program);
 addDoctorCommand(program);
 addHashCommand(program);
-addWhoamiCommand(program);
+addIdentityCommands(program);
 addKeyCommands(program);
+addOrganizationCommands(program);
+addPlanCommands(program);
+addUsageCommand(program);
+addAuditCommand(program);
 addBanCommands(program);
 addIpRuleCommands(program);
 addPolicyCommands(program);

@@ -40,6 +40,17 @@ export function table<Item>(items: Item[], columns: (keyof Item & string)[], whe
   return aligned([headings, ...items.map((item) => columns.map((name) => item[name]))]);
 }
 
+/** Fetches no page beyond the one that holds the last item wanted. */
+export async function firstOf<Item>(
+  items: AsyncIterable<Item>,
+  limit: number = Number.POSITIVE_INFINITY,
+): Promise<Item[]> {
+  const found: Item[] = [];
+  if (limit < 1) return found;
+  for await (const item of items) if (found.push(item) >= limit) break;
+  return found;
+}
+
 /** One record, a field to a line. */
 export function fieldList(record: object): string {
   return aligned(Object.entries(record));

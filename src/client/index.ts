@@ -1,8 +1,9 @@
 import { type Backups, backups } from "./backups.ts";
+import * as customers from "./customers.ts";
 import { type Listing, listing } from "./listing.ts";
 import type { ClientOptions } from "./options.ts";
 import * as resources from "./resources.ts";
-import type { QueryOf, ReplyOf } from "./routes.ts";
+import type { BodyOf, QueryOf, ReplyOf } from "./routes.ts";
 import { createTransport } from "./transport.ts";
 import type * as Api from "./types.ts";
 
@@ -15,7 +16,8 @@ export type * from "./types.ts";
 export interface KeywardClient {
   keys: resources.Keys;
   profiles: resources.Profiles;
-  organizations: resources.Organizations;
+  organizations: customers.Organizations;
+  plans: customers.Plans;
   roles: { list(): Listing<Api.RoleScopes>; set(role: Api.Role, scopes: string[]): Promise<Api.RoleScopes> };
   ipRules: resources.IpRules;
   bans: resources.Bans;
@@ -26,13 +28,21 @@ export interface KeywardClient {
   diagnostics(): Promise<ReplyOf<"GET /keyward/diagnostics">>;
   /** Newest first. */
   audit(filter?: Api.AuditFilter): Listing<Api.AuditEntry>;
+  /** What each organization was charged. */
+  usage(filter?: Api.UsageFilter): Listing<Api.UsageLine>;
+  /** The same, as the text of a CSV file. */
+  usageCsv(filter?: Api.UsageFilter): Promise<string>;
   securitySummary(options?: QueryOf<"GET /admin/security/summary">): Promise<Api.SecuritySummary>;
   /** An address for `new WebSocket()` that opens the live feed once, within five minutes. */
   eventsUrl(): Promise<string>;
   mintEphemeralKey(): Promise<Api.EphemeralKey>;
   whoami(): Promise<Api.Whoami>;
+  /** The plan, quota and credits of the key in use. It spends nothing. */
+  me(): Promise<Api.Me>;
   /** Judges a client's key. A refused key is a result with `valid: false`, not an error. Needs `Keys.Verify`. */
   verify(request: Api.VerifyRequest): Promise<Api.VerifyResult>;
+  /** Replaces what `verify` held, given `hold: true`, with the call's real cost. Needs `Keys.Verify`. */
+  settle(hold: BodyOf<"POST /keyward/settle">): Promise<ReplyOf<"POST /keyward/settle">>;
 }
 
 /**
@@ -50,7 +60,8 @@ export function createClient(options: ClientOptions): KeywardClient {
   return {
     keys: resources.keys(transport),
     profiles: resources.profiles(transport),
-    organizations: resources.organizations(transport),
+    organizations: customers.organizations(transport),
+    plans: customers.plans(transport),
     roles: {
       list: () => listing(transport, "GET /admin/roles"),
       set: (role, scopes) => send("PUT /admin/roles/{role}", { params: { role }, body: { scopes } }),
@@ -62,6 +73,8 @@ export function createClient(options: ClientOptions): KeywardClient {
     backups: backups(transport),
     diagnostics: () => send("GET /keyward/diagnostics"),
     audit: (filter) => listing(transport, "GET /admin/audit", { filter }),
+    usage: (filter) => listing(transport, "GET /keyward/usage", { filter }),
+    usageCsv: (filter) => transport.csv("GET /keyward/usage", { query: { ...filter, format: "csv" } }),
     securitySummary: (query) => send("GET /admin/security/summary", { query }),
     async eventsUrl() {
       const { ephemeralMasterKey } = await mintEphemeralKey();
@@ -69,6 +82,8 @@ export function createClient(options: ClientOptions): KeywardClient {
     },
     mintEphemeralKey,
     whoami: () => send("GET /keyward/whoami"),
+    me: () => send("GET /keyward/me"),
     verify: (body) => send("POST /keyward/verify", { body }),
+    settle: (body) => send("POST /keyward/settle", { body, repeatable: true }),
   };
 }

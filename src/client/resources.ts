@@ -24,23 +24,6 @@ export function profiles(transport: Transport): Profiles {
   };
 }
 
-export type Organizations = Collection<
-  Api.Organization,
-  BodyOf<"POST /admin/organizations">,
-  BodyOf<"PATCH /admin/organizations/{id}">
->;
-
-export function organizations(transport: Transport): Organizations {
-  const { send } = transport;
-  return {
-    list: () => listing(transport, "GET /admin/organizations"),
-    get: (id) => send("GET /admin/organizations/{id}", { params: { id } }),
-    create: (body) => send("POST /admin/organizations", { body }),
-    update: (id, body) => send("PATCH /admin/organizations/{id}", { params: { id }, body }),
-    delete: (id) => send("DELETE /admin/organizations/{id}", { params: { id } }),
-  };
-}
-
 export interface Keys {
   list(filter?: Api.KeyFilter): Listing<Api.Key>;
   get(id: string): Promise<Api.Key>;

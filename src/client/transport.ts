@@ -24,6 +24,7 @@ export interface Transport {
   baseUrl: string;
   request<R extends Route>(route: R, ...call: CallTo<R>): Promise<{ body: ReplyOf<R>; headers: Headers }>;
   send<R extends Route>(route: R, ...call: CallTo<R>): Promise<ReplyOf<R>>;
+  csv<R extends Route>(route: R, ...call: CallTo<R>): Promise<string>;
 }
 
 const IDEMPOTENT_METHODS = ["GET", "PUT", "DELETE"];
@@ -63,10 +64,19 @@ function parseObject(text: string): Record<string, unknown> | undefined {
   }
 }
 
-function bodyOf({ ok, status, headers }: Response, text: string): unknown {
-  if (status === 204) return undefined;
+function jsonOf(response: Response, text: string): unknown {
+  if (response.status === 204) return undefined;
+  return (response.ok && parseObject(text)) || throwFailure(response, text);
+}
+
+function csvOf(response: Response, text: string): string {
+  return response.ok && response.headers.get("content-type")?.startsWith("text/csv")
+    ? text
+    : throwFailure(response, text);
+}
+
+function throwFailure({ ok, status, headers }: Response, text: string): never {
   const body = parseObject(text);
-  if (ok && body) return body;
   const details = { status, retryAfter: retryAfterOf(headers) };
   if (String(body?.type).startsWith("urn:keyward:problem:")) {
     const errors = body?.errors as ErrorDetails["errors"];
@@ -121,7 +131,11 @@ export function createTransport(options: ClientOptions): Transport {
     }
   }
 
-  async function request<R extends Route>(route: R, call: Call = {}): Promise<{ body: ReplyOf<R>; headers: Headers }> {
+  async function request<Body>(
+    route: Route,
+    read: (response: Response, text: string) => unknown,
+    call: Call = {},
+  ): Promise<{ body: Body; headers: Headers }> {
     const [method = "", path = ""] = route.split(" ");
     const { params, query, body, headers, repeatable = IDEMPOTENT_METHODS.includes(method) } = call;
     const url = baseUrl + fillPath(path, params) + queryString(query);
@@ -134,7 +148,7 @@ export function createTransport(options: ClientOptions): Transport {
     for (let attempts = 1, waited = 0; ; attempts++) {
       const { response, text } = await attempt(url, init);
       try {
-        return { body: bodyOf(response, text) as ReplyOf<R>, headers: response.headers };
+        return { body: read(response, text) as Body, headers: response.headers };
       } catch (error) {
         if (!(error instanceof KeywardError) || error.retryAfter === undefined) throw error;
         const seconds = Math.max(1, error.retryAfter);
@@ -148,7 +162,8 @@ export function createTransport(options: ClientOptions): Transport {
 
   return {
     baseUrl,
-    request: (route, ...[call]) => request(route, call),
-    send: async (route, ...[call]) => (await request(route, call)).body,
+    request: (route, ...[call]) => request(route, jsonOf, call),
+    send: async (route, ...[call]) => (await request<ReplyOf<typeof route>>(route, jsonOf, call)).body,
+    csv: async (route, ...[call]) => (await request<string>(route, csvOf, call)).body,
   };
 }

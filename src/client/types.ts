@@ -12,13 +12,17 @@ export type ImportResult = ReplyOf<"POST /admin/api-keys/import">;
 export type IpRule = Schemas["IpRule"];
 export type Key = Schemas["Key"];
 export type KeyUsage = Schemas["KeyUsage"];
+export type Me = ReplyOf<"GET /keyward/me">;
 export type Organization = Schemas["Organization"];
+export type OrganizationStanding = Schemas["OrganizationStanding"];
+export type Plan = Schemas["Plan"];
 export type Policy = Omit<Schemas["Policy"], "rules"> & { rules: WithArrays<Schemas["Policy"]["rules"][number]>[] };
 export type Profile = Schemas["Profile"];
 export type ProviderConfig = Schemas["ProviderConfig"];
 export type Reencryption = ReplyOf<"POST /keyward/secrets/reencrypt">;
 export type RoleScopes = Schemas["RoleScopes"];
 export type SecuritySummary = Schemas["SecuritySummary"];
+export type UsageLine = Schemas["UsageLine"];
 export type VerifyResult = Schemas["VerifyResult"];
 export type Whoami = Schemas["Whoami"];
 
@@ -35,6 +39,15 @@ export type KeyFilter = FilterOf<"GET /admin/api-keys">;
 type KeyImport = Operations["POST /admin/api-keys/import"]["body"];
 export type ImportedKey = Omit<WithArrays<KeyImport["keys"][number]>, "label">;
 export type ImportOptions = Omit<KeyImport, "keys">;
+
+export type OrganizationPatch = BodyOf<"PATCH /admin/organizations/{id}">;
+export type NewOrganization = BodyOf<"POST /admin/organizations">;
+export type OrganizationFilter = FilterOf<"GET /admin/organizations">;
+
+export type PlanFields = BodyOf<"PUT /keyward/plans/{id}">;
+
+/** `from` and `to` are UTC dates, both included. Default: this month so far. */
+export type UsageFilter = Omit<FilterOf<"GET /keyward/usage">, "format">;
 
 export type ProfilePatch = BodyOf<"PATCH /profiles/{id}">;
 export type NewProfile = BodyOf<"POST /profiles">;

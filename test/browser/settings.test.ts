@@ -116,11 +116,10 @@ test("an organization is added, renamed and deleted", async () => {
   await follow(page, "Add organization");
   await field(page, "Name").fill("Northwind");
   await press(page, "Save");
-  await follow(page, "Edit");
+  await follow(page, "Edit Northwind");
   await field(page, "Name").fill("Contoso");
   await press(page, "Save");
-  await expectText(page.locator("h1")).toBe("Contoso");
-  await follow(page, "Delete");
+  await follow(page, "Delete Contoso");
   await press(page, "Delete organization");
   expect(await items("/admin/organizations")).toEqual([]);
 });

@@ -1,11 +1,11 @@
-import { readFileSync, writeFileSync } from "node:fs";
+import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { text } from "node:stream/consumers";
 import { describe, expect, it } from "vitest";
 import { importRowCount } from "../../src/base/import-cost.ts";
 import { workbook } from "../import-files/support.ts";
 import { keyward, runDocs, succeed } from "../support/node/command.ts";
-import { deploy, scratchFolder, serveOnLoopback } from "../support/node/deployment.ts";
+import { deploy, serveOnLoopback } from "../support/node/deployment.ts";
 import {
   csv,
   ROLE_EXPORT,
@@ -16,27 +16,7 @@ import {
   windows1252,
 } from "../support/node/key-files.ts";
 import { MASTER_KEY, SECRETS } from "../support/secrets.ts";
-
-async function session(settings = {}) {
-  const deployment = await deploy({ CACHE_LEASE_MS: "0", ...settings });
-  const cwd = scratchFolder();
-  const options = { cwd, env: { KEYWARD_URL: deployment.edgeOrigin, KEYWARD_API_KEY: MASTER_KEY } };
-  const cli = (...words) => keyward(words, options);
-  const file = (name, content) => {
-    writeFileSync(join(cwd, name), content);
-    return name;
-  };
-  return {
-    ...deployment,
-    options,
-    cli,
-    file,
-    json: async (...words) => JSON.parse(await succeed(cli(...words, "--json"))),
-    keyCount: async () => (await deployment.succeed("get", "/admin/api-keys")).total,
-  };
-}
-
-const failure = (code, message) => ({ code, stdout: "", stderr: expect.stringMatching(message) });
+import { failure, session } from "./support.ts";
 
 describe("the commands in docs/cli.md", () => {
   it("manage keys", async () => {

@@ -11,6 +11,27 @@ async function connected(settings = {}, options = {}) {
   return { deployment, client: createClient({ url: deployment.edgeOrigin, apiKey: MASTER_KEY, ...options }) };
 }
 
+async function useCustomerCalls(client, clientWith) {
+  const { plans, organizations } = client;
+  const limits = { rateLimit: { limit: 100, windowSeconds: 60 }, quota: { limit: 10, period: "total" } };
+  for (const id of ["pro", "spare"]) await plans.set(id, { name: "Pro", ...limits });
+  await plans.delete("spare");
+  expect(await plans.list().all()).toEqual([await plans.get("pro")]);
+  const { id } = await organizations.create({ name: "Paying", planId: "pro" });
+  expect(await organizations.list({ planId: "pro" }).all()).toMatchObject([{ id }]);
+  expect(await organizations.addCredits(id, { amount: 5, reference: "paid" })).toEqual({ credits: 5 });
+
+  const { key } = await client.keys.create({ name: "Paying", organizationId: id });
+  const { holdId } = await client.verify({ key, cost: 8, hold: true });
+  await client.settle({ holdId, cost: 12 });
+  for (const standing of [await clientWith(key).me(), await organizations.standing(id)]) {
+    expect(standing).toMatchObject({ planId: "pro", quota: { remaining: 0 }, credits: 3 });
+  }
+  expect(await client.usage({ organizationId: id }).all()).toMatchObject([{ requests: 1, units: 12 }]);
+  expect(await client.usageCsv({ organizationId: id })).toMatch(/^organizationId,.*\r\n.*Paying.*,1,12\r\n$/);
+  await expect(client.usageCsv({ from: "May" })).rejects.toMatchObject({ code: "invalid_request" });
+}
+
 describe("against Keyward", () => {
   it("has a working call for every operation of the admin API", async () => {
     const calls = [];
@@ -75,6 +96,8 @@ describe("against Keyward", () => {
     const [[event]] = await Promise.all([once(feed, "message"), organizations.create({ name: "Live" })]);
     expect(event.data).toContain('"type"');
     feed.close();
+
+    await useCustomerCalls(client, (apiKey) => createClient({ url: deployment.edgeOrigin, apiKey, fetch: recording }));
 
     expect((await client.diagnostics()).upstreams).toEqual([]);
     const manifest = await client.backups.start();

@@ -1,5 +1,4 @@
 import type { PageContext } from "../../ui/page-context.ts";
-import { formatCount } from "../../ui/parts.tsx";
 import { seeOther } from "../../ui/replies.tsx";
 import { href } from "./paths.ts";
 
@@ -11,7 +10,6 @@ const NOTICES = {
   "revoked-all": "Keys revoked: {count}.",
   imported: "Keys imported: {count}.",
   "already-issued": "That form was already sent, so no second key was made. A key is shown only once.",
-  credited: "Saved. The balance is {count} credits.",
   banned: "The address is banned.",
   lifted: "The ban is lifted and its strikes are cleared.",
 };
@@ -23,5 +21,5 @@ export function done(path: string, notice: keyof typeof NOTICES, count?: number)
 
 export function noticeOf({ query }: PageContext): string | undefined {
   const notice = Object.entries(NOTICES).find(([name]) => name === query.text("done"))?.[1];
-  return notice?.replace("{count}", formatCount(query.number("count") || 0));
+  return notice?.replace("{count}", String(query.number("count") || 0));
 }

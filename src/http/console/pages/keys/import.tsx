@@ -37,10 +37,7 @@ const COLUMNS: Column<KeyImport["keys"][number] & { row?: number }>[] = [
   {
     label: "Status",
     cell: ({ revokedAt = null, expiresAt = null, enabled = true }) => (
-      <StatusBadge
-        record={{ status: statusOf({ revokedAt, expiresAt, enabled }, Date.now()), expiresAt: toIso(expiresAt) }}
-        activity={{ quota: null, organization: null }}
-      />
+      <StatusBadge status={statusOf({ revokedAt, expiresAt, enabled }, Date.now())} />
     ),
   },
   { label: "Role", cell: ({ role }) => role },
