@@ -34,29 +34,29 @@ const inNode = (name: string, folders = [name]) => ({
   },
 });
 
+const onWorkerd = (name: string, folders = [name]) => ({
+  plugins: [
+    cloudflareTest({ wrangler: { configPath: "./wrangler.toml" }, miniflare: { bindings: { ...UNSET, ...SECRETS } } }),
+  ],
+  // The files share one runtime and one copy of the modules. Each test still starts from empty storage.
+  test: {
+    name,
+    deps: { optimizer: { ssr: { enabled: true, include: PREBUNDLED } } },
+    isolate: false,
+    setupFiles: "test/support/worker/setup.ts",
+    include: testsIn(folders),
+    ...timeouts,
+  },
+});
+
 export default defineConfig({
   test: {
     // More than the cores of a small machine, since tests spend much of their time waiting out leases.
     maxWorkers: 4,
     silent: "passed-only",
     projects: [
-      {
-        plugins: [
-          cloudflareTest({
-            wrangler: { configPath: "./wrangler.toml" },
-            miniflare: { bindings: { ...UNSET, ...SECRETS } },
-          }),
-        ],
-        // The files share one runtime and one copy of the modules. Each test still starts from empty storage.
-        test: {
-          name: "worker",
-          deps: { optimizer: { ssr: { enabled: true, include: PREBUNDLED } } },
-          isolate: false,
-          setupFiles: "test/support/worker/setup.ts",
-          include: testsIn(["base", "storage", "domain", "guard", "http"]),
-          ...timeouts,
-        },
-      },
+      onWorkerd("worker", ["base", "storage", "domain", "guard", "http"]),
+      onWorkerd("scale"),
       inNode("system", ["system", "cli", "client", "import-files"]),
       ...["browser", "proxies", "package", "compatibility", "clients", "simulation"].map((name) => inNode(name)),
     ],

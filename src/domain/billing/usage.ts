@@ -86,12 +86,15 @@ function listedOrganizations({ from, to, groupBy, conditions }: UsageSelection, 
     where ${and(...conditions, more, isListed)}`;
 }
 
-function linesOf({ from, to, groupBy }: UsageSelection, organizations: SQL, where: SQL = sql`true`): SQL {
+/** In the order of the table's key, so that only a split by key needs sorting. */
+function linesOf({ from, to, groupBy }: UsageSelection, organizations: SQL, [id, lastPart]: Position): SQL {
   const { table, part } = SPLITS[groupBy ?? "none"];
-  return sql`select chosen.id as id, ${part} as part, total(requests) as requests, total(units) as units
-    from (${organizations}) as chosen
-    left join ${table} as charged on charged.organization_id = chosen.id and charged.date between ${from} and ${to}
-    where ${where} group by 1, 2`;
+  const order = groupBy ? sql`organization_id, ${part}` : sql`organization_id`;
+  return sql`select organization_id as id, ${part} as part, total(requests) as requests, total(units) as units
+    from ${table} as charged
+    where organization_id in (select id from (${organizations})) and date between ${from} and ${to}
+      and (organization_id != ${id} or ${part} > ${lastPart})
+    group by ${order} order by ${order}`;
 }
 
 const column = <Value>(name: string) => sql<Value>`${sql.raw(name)}`.as(name);
@@ -108,7 +111,6 @@ async function readPiece(
   const { groupBy } = selection;
   const chosen = sql`${listedOrganizations(selection, sql`accounts.organization_id >= ${after[0]}`)}
     order by accounts.organization_id limit ${mostOrganizations}`;
-  const isLater = sql`(chosen.id, ${SPLITS[groupBy ?? "none"].part}) > (${after[0]}, ${after[1]})`;
   const [organizations, rows] = await query(
     runtime,
     db.batch([
@@ -126,16 +128,20 @@ async function readPiece(
           requests: column<number>("requests"),
           units: column<number>("units"),
         })
-        .from(sql`(${linesOf(selection, chosen, isLater)} order by 1, 2 limit ${mostLines})`),
+        .from(sql`(${linesOf(selection, chosen, after)} limit ${groupBy ? mostLines : mostOrganizations})`),
     ]),
   );
-  const byId = new Map(organizations.map((organization) => [organization.id, organization]));
-  const lines = rows.map(({ id, part, requests, units }): UsageLine => {
-    const { name = null, externalId = null } = byId.get(id) ?? {};
+  const names = new Map(organizations.map((organization) => [organization.id, organization]));
+  const toLine = ({ id, part, requests, units }: (typeof rows)[number]): UsageLine => {
+    const { name = null, externalId = null } = names.get(id) ?? {};
     const split = groupBy === "day" ? { date: part } : groupBy && { keyId: part };
     return { organizationId: id, organizationName: name, externalId, ...split, requests, units };
-  });
-  return { lines, isLast: rows.length < mostLines && organizations.length < mostOrganizations };
+  };
+  const isLast = organizations.length < mostOrganizations && (!groupBy || rows.length < mostLines);
+  if (groupBy) return { lines: rows.map(toLine), isLast };
+  const totals = new Map(rows.map((row) => [row.id, row]));
+  const later = organizations.filter(({ id }) => id !== after[0]);
+  return { lines: later.map(({ id }) => toLine(totals.get(id) ?? { id, part: "", requests: 0, units: 0 })), isLast };
 }
 
 function positionOf({ organizationId, date, keyId }: UsageLine): Position {
