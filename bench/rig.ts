@@ -64,7 +64,7 @@ export function startRig(inspected: boolean): Promise<Miniflare> {
   const common = { unsafeDirectSockets: [{ host: "127.0.0.1", port: 0, proxy: true }] };
   const proxying = { ...common, serviceBindings: { UPSTREAM: "upstream" } };
   const betterAuth = worker("better-auth", rival, { ...common, d1Databases: { DB: "better-auth" } });
-  const limits = { small: 1_000_000_000, spread: 1000, large: 1_000_000_000 };
+  const limits = { small: 1_000_000_000, spread: 1000, large: 1_000_000_000, plan: 60 };
   return launch(
     [
       worker("upstream", "export default { fetch: () => Response.json({ books: [] }) }"),
@@ -107,12 +107,45 @@ export async function ask<Reply>(
   return JSON.parse(text);
 }
 
-export async function createKeys(miniflare: Miniflare, name: string, count: number): Promise<string[]> {
+export async function createKeys(
+  miniflare: Miniflare,
+  name: string,
+  count: number,
+  fields: object = {},
+): Promise<string[]> {
   const keys: string[] = [];
   while (keys.length < count) {
     keys.push(
-      (await ask<{ key: string }>(miniflare, name, "POST /admin/api-keys", { name: "Bench" }, { status: 201 })).key,
+      (
+        await ask<{ key: string }>(
+          miniflare,
+          name,
+          "POST /admin/api-keys",
+          { name: "Bench", ...fields },
+          { status: 201 },
+        )
+      ).key,
     );
+  }
+  return keys;
+}
+
+/** One key for each of `count` organizations on a plan whose limit and quota are counted, and never reached. */
+async function createCustomers(miniflare: Miniflare, count: number): Promise<string[]> {
+  const plan = {
+    name: "Pro",
+    rateLimit: { limit: 1_000_000, windowSeconds: 60 },
+    quota: { limit: 1e9, period: "month" },
+  };
+  await ask(miniflare, "plan", "PUT /keyward/plans/pro", plan);
+  const backend = { role: "Administrator", trusted: true };
+  const [key] = await createKeys(miniflare, "plan", 1, backend);
+  const create = <Reply>(path: string, body: object) =>
+    ask<Reply>(miniflare, "plan", `POST ${path}`, body, { key, status: 201 });
+  const keys: string[] = [];
+  while (keys.length < count) {
+    const { id } = await create<{ id: string }>("/admin/organizations", { name: "Bench", planId: "pro" });
+    keys.push((await create<{ key: string }>("/admin/api-keys", { name: "Bench", organizationId: id })).key);
   }
   return keys;
 }
@@ -152,6 +185,7 @@ export async function prepareWorkloads(miniflare: Miniflare) {
   const rivalKeys = await ask<string[]>(miniflare, "better-auth", `POST /setup?keys=${SPREAD}`);
   const hotKey = await createKeys(miniflare, "small", 1);
   const releaseKey = await createKeys(miniflare, "small-release", 1);
+  const customers = await createCustomers(miniflare, SPREAD + 1);
   const largeKey = await prepareLarge(miniflare);
   const guesses = Array.from({ length: SPREAD }, () => ({ key: randomUUID(), ip: BANNED_IP }));
   for (const guess of guesses.slice(0, 5))
@@ -165,6 +199,8 @@ export async function prepareWorkloads(miniflare: Miniflare) {
     spread: on("spread", await createKeys(miniflare, "spread", SPREAD)),
     spreadRelease: on("spread-release", await createKeys(miniflare, "spread-release", SPREAD)),
     betterAuthSpread: on("better-auth", rivalKeys),
+    plan: on("plan", customers.slice(0, 1)),
+    planSpread: on("plan", customers.slice(1)),
     passThrough: on("pass-through", hotKey, "/books"),
     headersOnly: on("headers-only", hotKey, "/books"),
     gateway: on("small", hotKey, "/books"),

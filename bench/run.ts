@@ -38,16 +38,18 @@ const mapValues = <From, To>(record: Record<string, From>, change: (value: From,
 
 /** Workloads that are compared run back to back, since the machine's speed drifts over seconds. */
 const GROUPS: (keyof Workloads)[][] = [
-  ["bare", "hot", "hotRelease", "hotLarge", "betterAuth"],
+  ["bare", "hot", "hotRelease", "hotLarge", "betterAuth", "plan"],
   ["passThrough", "headersOnly", "gateway", "gatewayRelease", "gatewayLarge"],
-  ["spread", "spreadRelease", "betterAuthSpread"],
+  ["spread", "spreadRelease", "betterAuthSpread", "planSpread"],
   ["bannedFlood"],
 ];
 
 const CLOSE_PAIRS = [
   ["hot", "hotRelease"],
   ["spread", "spreadRelease"],
+  ["gateway", "gatewayRelease"],
   ["gateway", "passThrough"],
+  ["plan", "betterAuth"],
 ] as const;
 
 /** Repeatable. In a fixed order, one workload's after-effects (evictions, flushes) would always fall on the same other. */
@@ -110,9 +112,9 @@ async function measure(miniflare: Miniflare) {
   console.error("Counting storage calls");
   const coldRequest = await countStorage(miniflare, workloads.hot, 1);
   await sleep(FLUSH_WAIT_MS);
-  const { hot, spread, betterAuth } = workloads;
+  const { hot, spread, plan, planSpread, bannedFlood, betterAuth } = workloads;
   const storagePer1000: Record<string, Counts> = {};
-  for (const [name, workload] of Object.entries({ hot, spread, bannedFlood: workloads.bannedFlood, betterAuth })) {
+  for (const [name, workload] of Object.entries({ hot, spread, plan, planSpread, bannedFlood, betterAuth })) {
     storagePer1000[name] = await countStorage(miniflare, workload);
   }
   const ratios = [
@@ -123,6 +125,8 @@ async function measure(miniflare: Miniflare) {
     ratio("hot", "betterAuth"),
     ratio("hot", "bare"),
     ratio("spread", "betterAuthSpread"),
+    ratio("plan", "betterAuth"),
+    ratio("planSpread", "betterAuthSpread"),
     ratio("gateway", "passThrough"),
     ratio("hotLarge", "hot"),
     ratio("gatewayLarge", "gateway"),

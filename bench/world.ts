@@ -38,6 +38,12 @@ async function measureKeyward(world: World) {
   };
 }
 
+async function measureToday(world: World) {
+  const figures = await measureKeyward(world);
+  const customers = await scenarios.createCustomers(world, 5, OWN_LIMITS);
+  return { ...figures, onPlan: await scenarios.steadyTraffic(world, customers, seconds) };
+}
+
 async function measureBetterAuth(world: World) {
   const { body } = await world.send("enam", {
     method: "POST",
@@ -57,7 +63,7 @@ async function measureBetterAuth(world: World) {
 }
 
 const SUBJECTS = {
-  keyward: [() => keywardSubject(bundle()), measureKeyward],
+  keyward: [() => keywardSubject(bundle()), measureToday],
   release: [() => keywardSubject(bundle("src/index.ts", checkOutRelease(LATEST_RELEASE))), measureKeyward],
   "better-auth": [betterAuthSubject, measureBetterAuth],
 } as const;

@@ -42,7 +42,11 @@ type Subject = (name: string, settings: Record<string, string>) => V4WorkerOptio
 export function keywardSubject(script: string): Subject {
   const located = build("located");
   // Apart from these, the settings are the defaults.
-  const common = { ENCRYPTION_SALT: MASTER_KEY, MASTER_KEY, RATE_LIMIT_EXCLUDED_PATHS: "/admin" };
+  const common = {
+    ENCRYPTION_SALT: MASTER_KEY,
+    MASTER_KEY,
+    RATE_LIMIT_EXCLUDED_PATHS: "/admin,/keyward/plans,/keyward/organizations",
+  };
   const options = { home: "home", serviceBindings: { UPSTREAM: "upstream" } };
   return (name, settings) => wrapped(keywardWorker(name, script, { ...common, ...settings }, options), located, script);
 }

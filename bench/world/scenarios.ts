@@ -27,6 +27,18 @@ export async function createClients(world: World, network: number, fields: objec
   return clientsFor(await Promise.all(Array.from({ length: KEY_COUNT }, create)), network);
 }
 
+/** Each is an organization on a plan, whose standing an administrator in the home region reads before its key is used. */
+export async function createCustomers(world: World, network: number, limits: object): Promise<Client[]> {
+  await world.admin("enam", { method: "PUT", path: "/keyward/plans/pro", json: { name: "Pro", ...limits } });
+  const create = async () => {
+    const { id } = (await world.admin("enam", { path: "/admin/organizations", json: { name: "World", planId: "pro" } }))
+      .body;
+    await world.admin("enam", { path: `/keyward/organizations/${id}/standing` });
+    return (await world.admin("enam", { path: KEYS, json: { name: "World", organizationId: id } })).body;
+  };
+  return clientsFor(await Promise.all(Array.from({ length: KEY_COUNT }, create)), network);
+}
+
 function check(world: World, client: Client): Promise<Sent> {
   return world.send(client.region, { ...client, path: "/keyward/whoami" }).then((reply) => ({ ...reply, client }));
 }
