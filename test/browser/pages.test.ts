@@ -11,11 +11,12 @@ const APPEARANCES = {
   phone: { viewport: { width: 375, height: 740 }, isMobile: true },
 };
 
-function addresses({ key, profile, organization, rule }) {
+function addresses({ key, keys, profile, organization, organizations, rule }) {
   return {
     keys: "keys",
     "keys-no-match": "keys?search=nothing",
     key: `keys/${key.id}`,
+    "key-spent": `keys/${keys[7].id}`,
     "key-edit": `keys/${key.id}/edit`,
     "key-rotate": `keys/${key.id}/rotate`,
     "key-revoke": `keys/${key.id}/revoke`,
@@ -34,6 +35,17 @@ function addresses({ key, profile, organization, rule }) {
     roles: "roles",
     "role-edit": "roles/Curator/edit",
     organizations: "organizations",
+    organization: `organizations/${organization.id}`,
+    "organization-spent": `organizations/${organizations[2].id}`,
+    "organization-prepaid": `organizations/${organizations[3].id}`,
+    "organization-long": `organizations/${organizations[4].id}`,
+    "organization-no-plan": `organizations/${organizations[6].id}`,
+    "organization-credits": `organizations/${organization.id}/credits`,
+    plans: "plans",
+    "plan-new": "plans/new",
+    "plan-delete": "plans/pro/delete",
+    usage: "usage",
+    "usage-by-key": `usage?groupBy=key&organizationId=${organization.id}`,
     "organization-edit": `organizations/${organization.id}/edit`,
     "organization-delete": `organizations/${organization.id}/delete`,
     "provider-configs": "provider-configs",

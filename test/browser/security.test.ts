@@ -67,7 +67,7 @@ test("a form sent after the session has ended is kept across signing in", async 
   await press(page, "Save");
   await signIn(page);
   await press(page, "Send it again");
-  await expectText(page.getByRole("table")).toContain("Typed & kept");
+  await expectText(page.locator("h1")).toBe("Typed & kept");
 });
 
 test("a read-only admin is offered no way to write, and is refused if it posts anyway", async () => {

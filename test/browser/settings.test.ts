@@ -116,10 +116,11 @@ test("an organization is added, renamed and deleted", async () => {
   await follow(page, "Add organization");
   await field(page, "Name").fill("Northwind");
   await press(page, "Save");
-  await follow(page, "Edit Northwind");
+  await follow(page, "Edit");
   await field(page, "Name").fill("Contoso");
   await press(page, "Save");
-  await follow(page, "Delete Contoso");
+  await expectText(page.locator("h1")).toBe("Contoso");
+  await follow(page, "Delete");
   await press(page, "Delete organization");
   expect(await items("/admin/organizations")).toEqual([]);
 });

@@ -1,8 +1,9 @@
-import { and, eq, getTableColumns, gt, isNotNull, isNull, lte, or, type SQL, sql } from "drizzle-orm";
+import { and, count, eq, getTableColumns, gt, inArray, isNotNull, isNull, lte, or, type SQL, sql } from "drizzle-orm";
 import { z } from "zod";
 import { fail } from "../../base/errors.ts";
 import { idField, roleField, textField } from "../../base/fields.ts";
 import { BOOTSTRAP_KEY_ID, type Caller, type Principal } from "../../base/principal.ts";
+import { listed } from "../../storage/db/bulk.ts";
 import type { Database } from "../../storage/db/client.ts";
 import { listPage, type Page, pageQuery } from "../../storage/db/paging.ts";
 import { apiKeys } from "../../storage/db/schema.ts";
@@ -107,4 +108,29 @@ export async function requireKeyRow(runtime: Runtime, { principal }: Caller, id:
 
 export async function getKey(runtime: Runtime, caller: Caller, id: string): Promise<KeyRecord> {
   return toKeyRecord(await requireKeyRow(runtime, caller, id));
+}
+
+/** By id. A key that is gone is left out. */
+export async function readKeyNames(
+  runtime: Runtime,
+  { principal }: Caller,
+  ids: string[],
+): Promise<Map<string, string>> {
+  const where = and(inArray(apiKeys.id, listed(ids)), managedBy(principal));
+  const rows = await query(
+    runtime,
+    runtime.db.select({ id: apiKeys.id, name: apiKeys.name }).from(apiKeys).where(where),
+  );
+  return new Map(rows.map(({ id, name }) => [id, name]));
+}
+
+/** The keys that count towards a plan's `maxKeys`. */
+export async function countUnrevokedKeys(
+  runtime: Runtime,
+  { principal }: Caller,
+  organizationId: string,
+): Promise<number> {
+  const where = and(eq(apiKeys.organizationId, organizationId), isNull(apiKeys.revokedAt), managedBy(principal));
+  const [row] = await query(runtime, runtime.db.select({ keys: count() }).from(apiKeys).where(where));
+  return row?.keys ?? 0;
 }

@@ -10,9 +10,9 @@ import { type App, admit, CONSOLE_LIMIT, type Method, mountOnOwnOrigin } from ".
 type Outcome = JSX.Element | Response;
 
 /** Any credential that could have signed in. */
-export const SIGNED_IN: Access = { role: "Administrator" };
+export const SIGNED_IN: Access = { role: "Administrator", unbilled: true };
 
-/** Mounts a route for signed-in callers. It is charged to the console's limit unless `access` names another. */
+/** Mounts a route for signed-in callers. It is charged to the console's limit unless `access` names another, and is on no bill. */
 export function route(
   app: App,
   method: Method,
@@ -20,7 +20,7 @@ export function route(
   access: Access,
   answer: (pageContext: PageContext) => Outcome | Promise<Outcome>,
 ): void {
-  const charged = { ...access, limit: access.limit ?? CONSOLE_LIMIT };
+  const charged = { ...access, unbilled: true, limit: access.limit ?? CONSOLE_LIMIT };
   mountOnOwnOrigin(app, method, path, charged, async (context, id) => {
     const stopped = await admit(context, charged);
     if (stopped) return stopped;

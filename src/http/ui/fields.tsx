@@ -79,12 +79,22 @@ export function Select({ choices, ...field }: FieldProps & { choices: readonly C
   );
 }
 
-export function Checkbox({ name, label }: Omit<FieldProps, "hint">) {
-  return (
+export function Checkbox({ name, label, hint }: FieldProps) {
+  const notes = hint ? `notes-${name}` : undefined;
+  const box = (
     <label class="check">
-      <input type="checkbox" name={name} value="true" checked={useForm().checked(name)} />
+      <input type="checkbox" name={name} value="true" checked={useForm().checked(name)} aria-describedby={notes} />
       {label}
     </label>
+  );
+  if (!hint) return box;
+  return (
+    <div>
+      {box}
+      <p class="hint check-hint" id={notes}>
+        {hint}
+      </p>
+    </div>
   );
 }
 

@@ -40,3 +40,8 @@ export function usePageContext(): PageContext {
   if (!pageContext) throw new Error("this part of a page needs an admitted caller");
   return pageContext;
 }
+
+/** A caller outside any organization. Like `may`, this is only for hiding controls. */
+export function isOperator({ caller }: PageContext): boolean {
+  return caller.principal.organizationId === null;
+}

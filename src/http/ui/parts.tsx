@@ -1,5 +1,6 @@
 import type { Child, PropsWithChildren } from "hono/jsx";
 import type { BuiltInScope } from "../../base/access.ts";
+import { DAY, HOUR, MINUTE } from "../../base/time.ts";
 import { usePageContext } from "./page-context.ts";
 import type { TimeStyle } from "./zone.ts";
 
@@ -27,14 +28,36 @@ export function Name({ name, to, plain }: { name: string; to?: string; plain?: b
   );
 }
 
-export function Time({ at, as = "moment", none = "Never" }: { at: string | null; as?: TimeStyle; none?: string }) {
+interface TimeProps {
+  at: string | null;
+  as?: TimeStyle;
+  none?: string;
+  /** Shown in place of the time, which stays in the tooltip. */
+  words?: string;
+}
+
+export function Time({ at, as = "moment", none = "Never", words }: TimeProps) {
   const { zone } = usePageContext();
   if (at === null) return <Muted>{none}</Muted>;
   return (
     <time datetime={at} title={`${zone.format(at, "exact")} (${zone.name})`}>
-      {zone.format(at, as)}
+      {words ?? zone.format(at, as)}
     </time>
   );
+}
+
+const AGES = [
+  [DAY, "day"],
+  [HOUR, "hour"],
+  [MINUTE, "minute"],
+] as const;
+
+/** Such as "3 hours ago". After 30 days it is the date. */
+export function TimeAgo({ at }: { at: string | null }) {
+  const age = at === null ? Infinity : Date.now() - Date.parse(at);
+  const [span, unit] = AGES.find(([least]) => age >= least) ?? [];
+  const words = span && unit ? `${plural(Math.floor(age / span), unit)} ago` : "Just now";
+  return <Time at={at} as="date" words={age < 30 * DAY ? words : undefined} />;
 }
 
 export function Badge({ tone, children }: PropsWithChildren<{ tone: Tone }>) {

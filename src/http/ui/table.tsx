@@ -31,7 +31,7 @@ function Heading<Row>({ column: { label, kind, sort }, sorted }: { column: Colum
   const next = order ? (order === "ascending" ? `-${field}` : field) : sort;
   return (
     <th scope="col" class={kind} aria-sort={order}>
-      {sort ? <a href={linkToSelf(usePageContext(), { sort: next })}>{label}</a> : <span>{label}</span>}
+      {sort && sorted ? <a href={linkToSelf(usePageContext(), { sort: next })}>{label}</a> : <span>{label}</span>}
     </th>
   );
 }
@@ -41,6 +41,7 @@ interface TableProps<Row> {
   columns: Column<Row>[];
   rows: readonly Row[];
   empty?: Child;
+  /** The list's present order. Without it, no heading is a link. */
   sorted?: string;
 }
 

@@ -29,11 +29,12 @@ beforeAll(async () => {
 });
 afterAll(() => browser?.close());
 
-/** Keyward in front of an upstream that records the headers it is sent. */
+/** Keyward in front of an upstream that records the headers it is sent, and fails on any path that ends in /outage. */
 export async function deployWithUpstream(settings = {}) {
   const upstreamSaw = [];
   const upstream = await serveOnLoopback((request, response) => {
     upstreamSaw.push(request.headers);
+    if (request.url.endsWith("/outage")) response.statusCode = 503;
     response.end("from the upstream");
   });
   return { ...(await deploy({ UPSTREAM_URL: upstream.origin, ...settings })), upstreamSaw };

@@ -101,11 +101,11 @@ describe("sessions", () => {
   });
 
   test.for([
-    [undefined, `${BASE}/policy`],
+    [undefined, `${BASE}/plans`],
     [`${BASE}/provider-configs?limit=2`, `${BASE}/provider-configs?limit=2`],
-    [`${BASE}/keys`, `${BASE}/policy`],
-    [`//elsewhere.example${BASE}/policy`, `${BASE}/policy`],
-    [`${BASE}/policy/../../../books`, `${BASE}/policy`],
+    [`${BASE}/keys`, `${BASE}/plans`],
+    [`//elsewhere.example${BASE}/policy`, `${BASE}/plans`],
+    [`${BASE}/policy/../../../books`, `${BASE}/plans`],
   ])("asked for %s, a key that may view only settings lands on %s", async ([next = "", landing]) => {
     const keyward = start();
     const reply = await signIn(keyward, await adminKey(keyward, ["Admin.Settings.View"]), { next });
@@ -149,17 +149,20 @@ describe("access", () => {
       if (status !== 403) open.push(path);
     }
     expect(open.sort()).toEqual([
-      ...[
-        "",
-        "/ip-rules/new",
-        "/keys/import",
-        "/keys/new",
-        "/keys/revoke",
-        "/keys/revoke-all",
-        "/organizations/new",
-        "/profiles/new",
-      ],
-      ...["/provider-configs/delete", "/provider-configs/reencrypt", "/provider-configs/set", "/security/ban", "/x"],
+      "",
+      "/ip-rules/new",
+      "/keys/import",
+      "/keys/new",
+      "/keys/revoke",
+      "/keys/revoke-all",
+      "/organizations/new",
+      "/plans/new",
+      "/profiles/new",
+      "/provider-configs/delete",
+      "/provider-configs/reencrypt",
+      "/provider-configs/set",
+      "/security/ban",
+      "/x",
     ]);
   });
 

@@ -1,4 +1,5 @@
 import { expect } from "vitest";
+import { customerOn, MONTHLY, PER_MINUTE } from "../../support/customers.ts";
 import { MASTER_KEY } from "../../support/secrets.ts";
 import { ORIGIN, startKeyward } from "../../support/worker/keyward.ts";
 
@@ -39,3 +40,33 @@ export const textOf = ({ text }) =>
 /** The console path that a link leads to, or undefined if the page has no such link. */
 export const linkOf = ({ text }, label) =>
   new RegExp(`href="${BASE}([^"]*)"[^>]*>${label}<`).exec(text)?.[1].replaceAll("&amp;", "&");
+
+/** The class and the text of the first badge after `name`, such as "good active". */
+export const badgeAfter = ({ text }, name) =>
+  /class="badge (\w+)">([^<]+)/
+    .exec(text.slice(text.indexOf(`>${name}<`)))
+    .slice(1)
+    .join(" ");
+
+/** Opens a form, and sends it with some fields replaced. Unnamed ones keep the values that it was shown with. */
+export async function edit(tab, path, fields) {
+  const shown = /name="shown" value="([^"]*)"/.exec((await tab.get(path)).text)[1].replaceAll("&amp;", "&");
+  const values = Object.entries({ ...Object.fromEntries(new URLSearchParams(shown)), shown, ...fields });
+  return tab.post(
+    path,
+    values.filter(([, value]) => value !== undefined),
+  );
+}
+
+export const PRO = { name: "Pro", rateLimit: PER_MINUTE(6000), quota: MONTHLY(100) };
+
+/** An organization on the plan `pro`, and one key that is named after it. */
+export async function addCustomer(keyward, name, keyFields = {}) {
+  const customer = await customerOn(keyward, PRO, { name: `${name} key`, ...keyFields });
+  await customer.edit({ name });
+  return { ...customer, key: { id: customer.keyId, key: customer.key } };
+}
+
+export async function spend(keyward, { key }, cost) {
+  expect(await keyward.succeed("post", "/keyward/verify", { key, cost })).toMatchObject({ valid: true });
+}

@@ -15,7 +15,7 @@ import { administrator } from "../../../guard/access.ts";
 import { Input, Select } from "../../ui/fields.tsx";
 import type { Form, FormValues } from "../../ui/form.ts";
 import type { PageContext } from "../../ui/page-context.ts";
-import { Badge, Card, Chips, LinkButton } from "../../ui/parts.tsx";
+import { Badge, Card, Chips, LinkButton, Name } from "../../ui/parts.tsx";
 import { type Column, PagedTable, pageAsked } from "../../ui/table.tsx";
 import type { App } from "../access.tsx";
 import { formPage, route } from "../routes.ts";
@@ -36,7 +36,7 @@ const COLUMNS: Column<ProfileRecord>[] = [
     kind: "text",
     cell: ({ name, externalId }) => (
       <>
-        <span class="name">{name}</span>
+        <Name name={name} />
         {externalId && <small>JWT subject: {externalId}</small>}
       </>
     ),

@@ -1,4 +1,5 @@
 import type { PageContext } from "../../ui/page-context.ts";
+import { formatCount } from "../../ui/parts.tsx";
 import { seeOther } from "../../ui/replies.tsx";
 import { href } from "./paths.ts";
 
@@ -10,6 +11,7 @@ const NOTICES = {
   "revoked-all": "Keys revoked: {count}.",
   imported: "Keys imported: {count}.",
   "already-issued": "That form was already sent, so no second key was made. A key is shown only once.",
+  credited: "Saved. The balance is {count} credits.",
   banned: "The address is banned.",
   lifted: "The ban is lifted and its strikes are cleared.",
 };
@@ -21,5 +23,5 @@ export function done(path: string, notice: keyof typeof NOTICES, count?: number)
 
 export function noticeOf({ query }: PageContext): string | undefined {
   const notice = Object.entries(NOTICES).find(([name]) => name === query.text("done"))?.[1];
-  return notice?.replace("{count}", String(query.number("count") || 0));
+  return notice?.replace("{count}", formatCount(query.number("count") || 0));
 }

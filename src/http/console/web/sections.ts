@@ -27,6 +27,20 @@ const SECTIONS: Section[] = [
     icon: "M5 21V3h10v18M15 9h4v12M3 21h18M9 8h2M9 12h2M9 16h2",
   },
   {
+    group: "Customers",
+    path: "/plans",
+    title: "Plans",
+    scopes: ["Admin.Settings.View"],
+    icon: "M3 4h9l9 9-8 8-10-9zM8 9h.01",
+  },
+  {
+    group: "Customers",
+    path: "/usage",
+    title: "Usage",
+    scopes: ["Admin.ApiKeys.View"],
+    icon: "M4 4v16h16M9 16v-4M14 16V7M19 16v-6",
+  },
+  {
     group: "Traffic",
     path: "/requests",
     title: "Requests",

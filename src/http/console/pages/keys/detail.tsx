@@ -1,49 +1,44 @@
-import { listAudit } from "../../../../domain/audit/log.ts";
-import { getKey } from "../../../../domain/keys/list.ts";
+import { type KeyActivity, readKeyActivity } from "../../../../domain/keys/activity.ts";
 import type { KeyRecord } from "../../../../domain/keys/record.ts";
-import { readUsage, type UsageRecord } from "../../../../domain/keys/usage.ts";
+import { getKeyWithWarnings } from "../../../../domain/keys/trust.ts";
+import { readUsage } from "../../../../domain/keys/usage.ts";
 import { administrator } from "../../../../guard/access.ts";
 import { Chart, hoursAsked, PeriodPicker } from "../../../ui/chart.tsx";
+import { describeRate } from "../../../ui/limits.ts";
 import type { PageContext } from "../../../ui/page-context.ts";
-import { Card, Chips, Empty, Facts, formatCount, LinkButton, plural, Time } from "../../../ui/parts.tsx";
-import { PagedTable, pageAsked } from "../../../ui/table.tsx";
+import { Card, Chips, Facts, LinkButton, Time } from "../../../ui/parts.tsx";
 import type { App } from "../../access.tsx";
 import { route } from "../../routes.ts";
-import { AUDIT_COLUMNS } from "../../ui/audit-columns.tsx";
+import { historyCard } from "../../ui/history.tsx";
 import { Page } from "../../ui/page.tsx";
+import { QuotaCard } from "../../ui/quota-card.tsx";
 import { href } from "../../web/paths.ts";
-import { StatusBadge } from "./status.tsx";
+import { OrganizationLink } from "./columns.tsx";
+import { StatusBadge, Warnings } from "./status.tsx";
 
-const HISTORY_COLUMNS = AUDIT_COLUMNS.filter(({ label }) => label !== "Target");
-
-function QuotaLeft({ remaining, limit, resetsAt }: NonNullable<UsageRecord["quota"]>) {
-  return (
-    <>
-      {`${formatCount(remaining)} of ${formatCount(limit)} left`}
-      <small>
-        Resets: <Time at={resetsAt} />
-      </small>
-    </>
-  );
+function describeTrust({ trusted }: KeyRecord, { organization }: Partial<KeyActivity>): string {
+  if (trusted) return "Yes";
+  if (organization === undefined) return "Only if its organization has a plan";
+  return organization?.planId ? "Yes, by its organization's plan" : "No";
 }
 
-function KeyFacts({ record, quota }: { record: KeyRecord; quota: UsageRecord["quota"] }) {
+function KeyFacts({ record, activity }: { record: KeyRecord; activity: Partial<KeyActivity> }) {
   const { rateLimit, meta } = record;
   return (
     <Facts
       facts={{
-        Status: <StatusBadge status={record.status} />,
+        Status: <StatusBadge record={record} activity={activity} />,
         Prefix: record.prefix ? <code>{record.prefix}</code> : null,
         Role: record.role,
-        Organization: record.organizationName,
+        Organization: <OrganizationLink id={record.organizationId} name={record.organizationName} />,
         Owner: record.ownerName,
         "Created by": record.createdByName ?? <code>{record.createdBy}</code>,
         Created: <Time at={record.createdAt} />,
         Expires: <Time at={record.expiresAt} />,
         "Last used": <Time at={record.lastUsedAt} />,
         ...(record.revokedAt && { Revoked: <Time at={record.revokedAt} /> }),
-        "Rate limit": rateLimit && `${formatCount(rateLimit.limit)} in ${plural(rateLimit.windowSeconds, "second")}`,
-        Quota: quota && <QuotaLeft {...quota} />,
+        "Own rate limit": rateLimit && describeRate(rateLimit),
+        Trusted: describeTrust(record, activity),
         "Allowed addresses": <Chips names={record.allowedIps} none="Anywhere" />,
         Scopes: <Chips names={record.scopes} />,
         ...(meta && { Metadata: <pre>{JSON.stringify(meta, null, 2)}</pre> }),
@@ -53,14 +48,16 @@ function KeyFacts({ record, quota }: { record: KeyRecord; quota: UsageRecord["qu
 }
 
 async function keyPage(pageContext: PageContext) {
-  const { runtime, caller, id, may } = pageContext;
+  const { runtime, caller, id } = pageContext;
   const hours = hoursAsked(pageContext);
   // First, since it saves the calls that this isolate has counted, and with them the last use.
   const usage = await readUsage(runtime, caller, id, hours);
   const [record, history] = await Promise.all([
-    getKey(runtime, caller, id),
-    may("Admin.Security.View") && listAudit(runtime, pageContext.caller, { ...pageAsked(pageContext), target: id }),
+    getKeyWithWarnings(runtime, caller, id),
+    historyCard(pageContext, "key"),
   ]);
+  const activity: Partial<KeyActivity> = (await readKeyActivity(runtime, caller, [record])).get(id) ?? {};
+  const { organization } = activity;
   const actions = record.status !== "revoked" && (
     <>
       <LinkButton kind="danger" needs="Admin.ApiKeys.Revoke" to={href(`/keys/${id}/revoke`)}>
@@ -76,9 +73,18 @@ async function keyPage(pageContext: PageContext) {
   );
   return (
     <Page title={record.name} lead={record.description} actions={actions}>
+      <Warnings record={record} />
       <Card>
-        <KeyFacts record={record} quota={usage.quota} />
+        <KeyFacts record={record} activity={activity} />
       </Card>
+      {(usage.quota || organization?.quota) && (
+        <div class="columns">
+          {usage.quota && <QuotaCard title="Own quota" quota={usage.quota} />}
+          {organization?.quota && (
+            <QuotaCard title="Its organization's quota" quota={organization.quota} credits={organization.credits} />
+          )}
+        </div>
+      )}
       <Card title="Usage" aside={<PeriodPicker />}>
         <Chart
           title="Calls with this key"
@@ -91,16 +97,7 @@ async function keyPage(pageContext: PageContext) {
           ]}
         />
       </Card>
-      {history && (
-        <Card title="History">
-          <PagedTable
-            caption="Changes to this key"
-            page={history}
-            columns={HISTORY_COLUMNS}
-            empty={<Empty title="No changes on record">Edits, rotations and a revocation will be listed here.</Empty>}
-          />
-        </Card>
-      )}
+      {history}
     </Page>
   );
 }

@@ -11,7 +11,7 @@ import type { App } from "../../access.tsx";
 import { formPage } from "../../routes.ts";
 import { FormScreen } from "../../ui/form-screen.tsx";
 import { done } from "../../web/notices.ts";
-import { keyFields, keyInput, keyValues } from "./fields.tsx";
+import { keyFields, keyInput, keyValues, withOrganizationId } from "./fields.tsx";
 
 const revoke = administrator("Admin.ApiKeys.Revoke");
 
@@ -42,8 +42,10 @@ export function mountKeyEditing(app: App): void {
         }
       </FormScreen>
     ),
-    submit: async ({ runtime, caller, id, zone }, form) => {
-      const changes = form.changes((values) => keyInput(values, zone));
+    submit: async (pageContext, form) => {
+      const { runtime, caller, id, zone } = pageContext;
+      const altered = form.changes((values) => keyInput(values, zone));
+      const changes = await withOrganizationId(pageContext, form, altered);
       await updateKey(runtime, caller, id, parseInput(keyPatch, changes));
       return done(`/keys/${id}`, "saved");
     },

@@ -1,65 +1,66 @@
 // The form that creating and editing a key share.
 import { ROLES } from "../../../../base/access.ts";
-import { invalidField, RefusalError } from "../../../../base/errors.ts";
 import type { KeyRecord } from "../../../../domain/keys/record.ts";
-import { Checkbox, type Choice, Input, Select, TextArea } from "../../../ui/fields.tsx";
+import { Checkbox, Input, Select, TextArea } from "../../../ui/fields.tsx";
 import type { Form, FormValues } from "../../../ui/form.ts";
-import type { PageContext } from "../../../ui/page-context.ts";
+import { describeRate } from "../../../ui/limits.ts";
+import { isOperator, type PageContext } from "../../../ui/page-context.ts";
 import type { Zone } from "../../../ui/zone.ts";
+import { LimitFields, limitInput, limitValues, metaInput, metaValue } from "../../ui/limit-fields.tsx";
+import { NONE, ownerMenu } from "../../ui/menus.ts";
+import { organizationPicker, pickedOrganization, pickedText } from "../../ui/organization-picker.tsx";
 import { ScopePicker, scopesOnOffer } from "../../ui/scope-picker.tsx";
-import { readMenus } from "./menus.ts";
 
-const QUOTA_PERIODS: Choice[] = [
-  ["day", "Day (UTC)"],
-  ["month", "Month (UTC)"],
-  ["total", "The key's life"],
-];
 const RARELY_SET = ["allowedIps", "rateLimit.limit", "quota.limit", "meta"];
 
 export function keyValues(key: Partial<KeyRecord>, zone: Zone): FormValues {
-  const { name, description, role, scopes, organizationId, ownerId, enabled, rateLimit, quota } = key;
+  const { name, description, role, scopes, organizationId, ownerId, enabled, trusted } = key;
   return {
-    ...{ name, description, role, scopes, organizationId, ownerId, enabled },
+    ...{ name, description, role, scopes, organizationId, ownerId, enabled, trusted },
     expiresAt: key.expiresAt && zone.dateOf(key.expiresAt),
     allowedIps: key.allowedIps?.join("\n"),
-    "rateLimit.limit": rateLimit?.limit,
-    "rateLimit.windowSeconds": rateLimit?.windowSeconds ?? 60,
-    "quota.limit": quota?.limit,
-    "quota.period": quota?.period ?? "month",
-    meta: key.meta && JSON.stringify(key.meta, null, 2),
+    ...limitValues(key),
+    meta: metaValue(key.meta),
   };
-}
-
-function readMeta(text: string | undefined): unknown {
-  try {
-    return JSON.parse(text ?? "null");
-  } catch {
-    throw new RefusalError(invalidField("meta", 'must be a JSON object, such as {"plan": "pro"}'));
-  }
 }
 
 /** The form as the API's body. */
 export function keyInput(form: Form, zone: Zone): Record<string, unknown> {
   const expiry = form.optional("expiresAt");
-  const limit = form.number("rateLimit.limit");
-  const quota = form.number("quota.limit");
   return {
     ...form.pick("role", "ownerId"),
     name: form.text("name"),
     description: form.optional("description") ?? null,
     scopes: form.list("scopes"),
-    organizationId: form.optional("organizationId") ?? null,
+    organizationId: pickedText(form) ?? null,
     enabled: form.checked("enabled"),
+    trusted: form.checked("trusted"),
     expiresAt: expiry ? zone.endOf(expiry) : null,
     allowedIps: form.list("allowedIps"),
-    rateLimit: limit === undefined ? null : { limit, windowSeconds: form.number("rateLimit.windowSeconds") },
-    quota: quota === undefined ? null : { limit: quota, period: form.text("quota.period") },
-    meta: readMeta(form.optional("meta")),
+    ...limitInput(form),
+    meta: metaInput(form),
   };
 }
 
+/** Replaces the name of an organization, where one was typed, with its id. */
+export async function withOrganizationId(
+  pageContext: PageContext,
+  form: Form,
+  input: Record<string, unknown>,
+): Promise<Record<string, unknown>> {
+  return input.organizationId ? { ...input, organizationId: await pickedOrganization(pageContext, form) } : input;
+}
+
 export async function keyFields(pageContext: PageContext, form: Form, scopesHint: string) {
-  const [{ organizations, owners }, offered] = await Promise.all([readMenus(pageContext), scopesOnOffer(pageContext)]);
+  const [picker, owners, offered] = await Promise.all([
+    organizationPicker(pageContext, form, NONE),
+    ownerMenu(pageContext),
+    scopesOnOffer(pageContext),
+  ]);
+  // Anyone who may edit a key may take its trust away.
+  const offersTrust =
+    (isOperator(pageContext) && pageContext.may("Admin.Security.Edit")) || form.shown.checked("trusted");
+  const perAddress = describeRate(pageContext.runtime.settings.limits.general);
   return (
     <>
       <Input name="name" label="Name" required minlength={2} maxlength={256} />
@@ -72,11 +73,7 @@ export async function keyFields(pageContext: PageContext, form: Form, scopesHint
           label="Expires"
           hint={`Works until that day ends in ${pageContext.zone.name}. Blank means never.`}
         />
-        {organizations ? (
-          <Select name="organizationId" label="Organization" choices={[["", "None"], ...organizations]} />
-        ) : (
-          <Input name="organizationId" label="Organization id" />
-        )}
+        {picker}
         {pageContext.may("Admin.Users.Edit") &&
           (owners ? (
             <Select name="ownerId" label="Owner" choices={owners} />
@@ -88,12 +85,7 @@ export async function keyFields(pageContext: PageContext, form: Form, scopesHint
       <details open={RARELY_SET.some((name) => form.optional(name))}>
         <summary>Limits, addresses and metadata</summary>
         <div class="stack">
-          <div class="pair">
-            <Input name="rateLimit.limit" type="number" min="1" label="Rate limit" hint="Requests. Blank means none." />
-            <Input name="rateLimit.windowSeconds" type="number" min="1" label="Window, in seconds" />
-            <Input name="quota.limit" type="number" min="1" label="Quota" hint="Requests. Blank means none." />
-            <Select name="quota.period" label="Quota period" choices={QUOTA_PERIODS} />
-          </div>
+          <LimitFields rateHint="Requests. Blank means none." quotaHint="Units. Blank means none." leastQuota={1} />
           <TextArea
             name="allowedIps"
             label="Allowed addresses"
@@ -104,6 +96,13 @@ export async function keyFields(pageContext: PageContext, form: Form, scopesHint
           <TextArea name="meta" label="Metadata" hint="A JSON object, which verify returns." rows={3} code />
         </div>
       </details>
+      {offersTrust && (
+        <Checkbox
+          name="trusted"
+          label="Trusted"
+          hint={`For a server that you know. Each address otherwise gets ${perAddress}, whatever the key's own limit, and wrong keys can get it banned. Keys of an organization with a plan need no tick.`}
+        />
+      )}
       <Checkbox name="enabled" label="Enabled" />
     </>
   );

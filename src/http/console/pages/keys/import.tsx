@@ -37,7 +37,10 @@ const COLUMNS: Column<KeyImport["keys"][number] & { row?: number }>[] = [
   {
     label: "Status",
     cell: ({ revokedAt = null, expiresAt = null, enabled = true }) => (
-      <StatusBadge status={statusOf({ revokedAt, expiresAt, enabled }, Date.now())} />
+      <StatusBadge
+        record={{ status: statusOf({ revokedAt, expiresAt, enabled }, Date.now()), expiresAt: toIso(expiresAt) }}
+        activity={{ quota: null, organization: null }}
+      />
     ),
   },
   { label: "Role", cell: ({ role }) => role },

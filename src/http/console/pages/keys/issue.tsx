@@ -17,7 +17,8 @@ import { FormScreen } from "../../ui/form-screen.tsx";
 import { Page } from "../../ui/page.tsx";
 import { onceToken, onlyOnce } from "../../web/once.ts";
 import { href } from "../../web/paths.ts";
-import { keyFields, keyInput, keyValues } from "./fields.tsx";
+import { keyFields, keyInput, keyValues, withOrganizationId } from "./fields.tsx";
+import { Warnings } from "./status.tsx";
 
 const GRACES: Choice[] = [
   ["0", "Stops at once"],
@@ -27,12 +28,14 @@ const GRACES: Choice[] = [
 ];
 
 /** The reply to the POST itself, with no redirect: rotating the signed-in key has ended the session by now. */
-function shownOnce(pageContext: PageContext, title: string, { id, name, key }: IssuedKey): Response {
+function shownOnce(pageContext: PageContext, title: string, issued: IssuedKey): Response {
+  const { id, name, key } = issued;
   const { runtime, context, may } = pageContext;
   const next = href(may("Admin.ApiKeys.View") ? `/keys/${id}` : "");
   const header = runtime.settings.keyHeaders[0];
   const page = (
     <Page title={title} lead={name} narrow>
+      <Warnings record={issued} />
       <div class="card padded stack" data-shown-once={next}>
         <p class="banner warn">Copy the key now. Keyward keeps only its hash, so it cannot be shown again.</p>
         <div class="secret">
@@ -58,8 +61,9 @@ export function mountKeyIssuing(app: App): void {
   formPage(app, {
     path: "/keys/new",
     access: keyGeneration("Admin.ApiKeys.Create"),
-    initial: ({ caller: { principal }, zone }) => {
-      const { ownerId, organizationId } = principal;
+    initial: ({ caller: { principal }, zone, query }) => {
+      const { ownerId } = principal;
+      const organizationId = principal.organizationId ?? query.optional("organizationId");
       return { ...keyValues({ role: "Consumer", enabled: true, ownerId, organizationId }, zone), ...onceToken() };
     },
     render: async (pageContext, form) => (
@@ -75,7 +79,7 @@ export function mountKeyIssuing(app: App): void {
     ),
     submit: (pageContext, form) =>
       onlyOnce(pageContext, form, async () => {
-        const input = parseInput(newKey, keyInput(form, pageContext.zone));
+        const input = parseInput(newKey, await withOrganizationId(pageContext, form, keyInput(form, pageContext.zone)));
         return shownOnce(pageContext, "Key created", await createKey(pageContext.runtime, pageContext.caller, input));
       }),
   });

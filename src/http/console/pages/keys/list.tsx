@@ -1,22 +1,23 @@
 import { ROLES } from "../../../../base/access.ts";
 import { parseInput } from "../../../../base/errors.ts";
+import { readKeyActivity } from "../../../../domain/keys/activity.ts";
 import { keyQuery, listKeys } from "../../../../domain/keys/list.ts";
-import { KEY_STATUSES, type KeyRecord } from "../../../../domain/keys/record.ts";
+import { KEY_STATUSES } from "../../../../domain/keys/record.ts";
 import { administrator } from "../../../../guard/access.ts";
 import { type Choice, Input, Select } from "../../../ui/fields.tsx";
 import { QueryForm } from "../../../ui/forms.tsx";
 import type { PageContext } from "../../../ui/page-context.ts";
-import { Card, Empty, LinkButton, Muted, Time } from "../../../ui/parts.tsx";
-import { type Column, PagedTable } from "../../../ui/table.tsx";
+import { Card, Empty, LinkButton } from "../../../ui/parts.tsx";
+import { PagedTable } from "../../../ui/table.tsx";
 import type { App } from "../../access.tsx";
 import { route } from "../../routes.ts";
+import { ANY, ownerMenu } from "../../ui/menus.ts";
+import { organizationPicker, pickedOrganization } from "../../ui/organization-picker.tsx";
 import { Page } from "../../ui/page.tsx";
 import { href } from "../../web/paths.ts";
-import { readMenus } from "./menus.ts";
-import { StatusBadge } from "./status.tsx";
+import { keyColumns } from "./columns.tsx";
 
 const FILTERS = ["search", "status", "role", "organizationId", "ownerId"];
-const ANY: Choice = ["", "Any"];
 
 const SORTS: Choice[] = [
   ["-createdAt", "Newest"],
@@ -27,39 +28,6 @@ const SORTS: Choice[] = [
   ["-expiresAt", "Expires last"],
   ["-lastUsedAt", "Recently used"],
   ["lastUsedAt", "Longest idle"],
-];
-
-const COLUMNS: Column<KeyRecord>[] = [
-  {
-    label: "Name",
-    kind: "wide",
-    sort: "name",
-    cell: ({ id, name, prefix }) => (
-      <>
-        <a class="name" href={href(`/keys/${id}`)}>
-          {name}
-        </a>
-        <small>{prefix ? <code>{prefix}</code> : "imported"}</small>
-      </>
-    ),
-  },
-  { label: "Status", cell: ({ status }) => <StatusBadge status={status} /> },
-  { label: "Role", cell: ({ role }) => role },
-  { label: "Scopes", kind: "number", cell: ({ scopes }) => scopes.length },
-  { label: "Organization", kind: "text", cell: ({ organizationName }) => organizationName ?? <Muted>None</Muted> },
-  {
-    label: "Owner",
-    kind: "text",
-    cell: ({ ownerName, createdByName }) => (
-      <>
-        {ownerName}
-        {createdByName && <small>Created by {createdByName}</small>}
-      </>
-    ),
-  },
-  { label: "Created", sort: "-createdAt", cell: ({ createdAt }) => <Time at={createdAt} as="date" /> },
-  { label: "Expires", sort: "expiresAt", cell: ({ expiresAt }) => <Time at={expiresAt} as="date" /> },
-  { label: "Last used", sort: "-lastUsedAt", cell: ({ lastUsedAt }) => <Time at={lastUsedAt} /> },
 ];
 
 function NoKeys({ filtered, mayCreate }: { filtered: boolean; mayCreate: boolean }) {
@@ -79,9 +47,16 @@ function NoKeys({ filtered, mayCreate }: { filtered: boolean; mayCreate: boolean
 async function keysPage(pageContext: PageContext) {
   const { runtime, caller, query, may } = pageContext;
   const asked = query.pick(...FILTERS, "sort", "limit", "cursor");
-  const [{ form, result: page }, { organizations, owners }] = await Promise.all([
-    query.lookUp(() => listKeys(runtime, caller, parseInput(keyQuery, asked))),
-    readMenus(pageContext),
+  const [{ form, result: page }, owners] = await Promise.all([
+    query.lookUp(async () => {
+      const organizationId = await pickedOrganization(pageContext, query);
+      return listKeys(runtime, caller, parseInput(keyQuery, { ...asked, organizationId }));
+    }),
+    ownerMenu(pageContext),
+  ]);
+  const [activities, picker] = await Promise.all([
+    readKeyActivity(runtime, caller, page?.items ?? []),
+    (may("Admin.Organizations.View") || asked.organizationId) && organizationPicker(pageContext, form, ANY),
   ]);
   const filtered = FILTERS.some((name) => name in asked);
   const actions = (
@@ -107,9 +82,7 @@ async function keysPage(pageContext: PageContext) {
           <Input name="search" type="search" label="Search" placeholder="Name or prefix" />
           <Select name="status" label="Status" choices={[ANY, ...KEY_STATUSES]} />
           <Select name="role" label="Role" choices={[ANY, ...ROLES]} />
-          {(organizations || asked.organizationId) && (
-            <Select name="organizationId" label="Organization" choices={[ANY, ...(organizations ?? [])]} />
-          )}
+          {picker}
           {(owners || asked.ownerId) && <Select name="ownerId" label="Owner" choices={[ANY, ...(owners ?? [])]} />}
           <Select name="sort" label="Sort" choices={SORTS} />
         </QueryForm>
@@ -117,7 +90,7 @@ async function keysPage(pageContext: PageContext) {
           <PagedTable
             caption="Keys"
             page={page}
-            columns={COLUMNS}
+            columns={Object.values(keyColumns(activities))}
             sorted={asked.sort ?? "-createdAt"}
             empty={<NoKeys filtered={filtered} mayCreate={may("Admin.ApiKeys.Create")} />}
           />

@@ -1,8 +1,41 @@
-import type { KeyStatus } from "../../../../domain/keys/record.ts";
+import { DAY } from "../../../../base/time.ts";
+import type { KeyActivity } from "../../../../domain/keys/activity.ts";
+import type { KeyRecord } from "../../../../domain/keys/record.ts";
 import { Badge, type Tone } from "../../../ui/parts.tsx";
+import { isSpent } from "../organizations/status.tsx";
 
-const TONES: Record<KeyStatus, Tone> = { active: "good", disabled: "plain", expired: "warn", revoked: "bad" };
+const EXPIRING_MS = 7 * DAY;
 
-export function StatusBadge({ status }: { status: KeyStatus }) {
-  return <Badge tone={TONES[status]}>{status}</Badge>;
+type Lifetime = Pick<KeyRecord, "status" | "expiresAt">;
+type Condition = [label: string, tone: Tone, reason?: string];
+
+/** Green is kept for a key that is known to have quota left. */
+function conditionOf({ status, expiresAt }: Lifetime, { quota, organization }: Partial<KeyActivity>): Condition {
+  if (status !== "active") return [status, "plain"];
+  if (organization && !organization.enabled) return ["paused", "plain", "Organization disabled"];
+  if (quota?.remaining === 0) return ["spent", "bad", "Its own quota"];
+  if (organization && isSpent(organization)) return ["spent", "bad", "Shared quota"];
+  if (expiresAt && Date.parse(expiresAt) - Date.now() <= EXPIRING_MS) return ["expiring", "warn"];
+  if (quota === undefined || organization === undefined) return [status, "plain", "Quota unknown"];
+  return [status, "good"];
+}
+
+export function StatusBadge({ record, activity = {} }: { record: Lifetime; activity?: Partial<KeyActivity> }) {
+  const [label, tone, reason] = conditionOf(record, activity);
+  return (
+    <>
+      <Badge tone={tone}>{label}</Badge>
+      {reason && <small>{reason}</small>}
+    </>
+  );
+}
+
+export function Warnings({ record: { warnings = [] } }: { record: KeyRecord }) {
+  return (
+    <>
+      {warnings.map((warning) => (
+        <p class="banner warn">{warning}</p>
+      ))}
+    </>
+  );
 }
