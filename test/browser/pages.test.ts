@@ -7,7 +7,7 @@ import { EXPORT_FILE, fillWithSamples } from "./support/sample.ts";
 
 const APPEARANCES = {
   light: { colorScheme: "light" },
-  dark: { colorScheme: "dark" },
+  dark: { colorScheme: "dark", viewport: { width: 1280, height: 800 } },
   phone: { viewport: { width: 375, height: 740 }, isMobile: true },
 };
 
@@ -60,8 +60,12 @@ async function faultsOf(page) {
   await page.evaluate(axe.source);
   const { violations } = await page.evaluate(() => window.axe.run({ resultTypes: ["violations"] }));
   const faults = violations.map(({ id, nodes }) => `${id} at ${nodes[0].target}`);
-  const width = await page.evaluate(() => document.documentElement.scrollWidth);
-  return width > page.viewportSize().width ? [...faults, "scrolls sideways"] : faults;
+  const tooWide = await page.evaluate(() =>
+    [...document.querySelectorAll("html, .table")]
+      .filter((box) => box.scrollWidth > box.clientWidth)
+      .map((box) => box.querySelector(":scope > table > caption")?.textContent ?? "the page"),
+  );
+  return [...faults, ...tooWide.map((name) => `${name} scrolls sideways`)];
 }
 
 test.for(Object.keys(APPEARANCES))(

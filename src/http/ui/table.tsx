@@ -11,6 +11,8 @@ export interface Column<Row> {
   cell(row: Row): Child;
   /** `wide` and `text` hold what users wrote, and wrap. */
   kind?: "ordinal" | "number" | "wide" | "text" | "controls";
+  /** Left out where the screen is too narrow for every column. */
+  minor?: boolean;
   /** The `sort` value that a first click on the heading asks for. */
   sort?: string;
 }
@@ -25,12 +27,12 @@ export function linkToSelf({ context, query }: PageContext, changes: FormValues)
   return context.path + (values.size > 0 ? `?${values}` : "");
 }
 
-function Heading<Row>({ column: { label, kind, sort }, sorted }: { column: Column<Row>; sorted?: string }) {
+function Heading<Row>({ column: { label, kind, minor, sort }, sorted }: { column: Column<Row>; sorted?: string }) {
   const field = sort?.replace("-", "");
   const order = field && { [field]: "ascending" as const, [`-${field}`]: "descending" as const }[sorted ?? ""];
   const next = order ? (order === "ascending" ? `-${field}` : field) : sort;
   return (
-    <th scope="col" class={kind} aria-sort={order}>
+    <th scope="col" class={kind} data-minor={minor} aria-sort={order}>
       {sort && sorted ? <a href={linkToSelf(usePageContext(), { sort: next })}>{label}</a> : <span>{label}</span>}
     </th>
   );
@@ -61,8 +63,8 @@ export function Table<Row>({ caption, columns, rows, empty, sorted }: TableProps
         <tbody>
           {rows.map((row) => (
             <tr>
-              {columns.map(({ label, cell, kind }) => (
-                <td class={kind} data-label={label}>
+              {columns.map(({ label, cell, kind, minor }) => (
+                <td class={kind} data-minor={minor} data-label={label}>
                   <div>{cell(row)}</div>
                 </td>
               ))}

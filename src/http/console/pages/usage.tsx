@@ -105,7 +105,11 @@ async function readReport(pageContext: PageContext, form: Form) {
     splitColumns(pageContext, page.items),
     only && usageChartOf(pageContext, { organizationId: only, from, to }),
   ]);
-  return { page, split, chart, file: href("/usage/export", { from, to, groupBy, organizationId }) };
+  const utc = new Zone();
+  const title = [page.items[0]?.organizationName, `${utc.format(from, "date")} to ${utc.format(to, "date")}`]
+    .filter(Boolean)
+    .join(", ");
+  return { page, split, chart, title, file: href("/usage/export", { from, to, groupBy, organizationId }) };
 }
 
 async function usagePage(pageContext: PageContext) {
@@ -126,7 +130,7 @@ async function usagePage(pageContext: PageContext) {
       lead="What each organization was charged, by UTC day. For all of them at once, it is up to a minute behind."
       actions={actions}
     >
-      {report?.chart && <Card>{report.chart}</Card>}
+      {report?.chart && <Card title={report.title}>{report.chart}</Card>}
       <Card>
         <QueryForm form={form} submit="Apply">
           <Input name="from" type="date" label="From" />

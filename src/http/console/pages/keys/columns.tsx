@@ -1,7 +1,8 @@
+import { OWNER_PROFILE_ID } from "../../../../base/principal.ts";
 import { type KeyActivity, RECENT_HOURS } from "../../../../domain/keys/activity.ts";
 import type { KeyRecord } from "../../../../domain/keys/record.ts";
 import { usePageContext } from "../../../ui/page-context.ts";
-import { formatCount, Muted, Name, plural, Time, TimeAgo } from "../../../ui/parts.tsx";
+import { Muted, Name, plural, Time, TimeAgo } from "../../../ui/parts.tsx";
 import { QuotaBar } from "../../../ui/quota-bar.tsx";
 import type { Column } from "../../../ui/table.tsx";
 import { href } from "../../web/paths.ts";
@@ -13,6 +14,12 @@ export function OrganizationLink({ id, name }: { id: string | null; name: string
   return <Name plain name={name} to={mayView ? href(`/organizations/${id}`) : undefined} />;
 }
 
+function QuotaUse({ quota, organization }: Partial<KeyActivity>) {
+  if (quota) return <QuotaBar quota={quota} compact />;
+  if (organization?.quota) return <Muted>Shared</Muted>;
+  return <Muted>{quota === undefined || organization === undefined ? "Unknown" : "None"}</Muted>;
+}
+
 /** By name, so that each table of keys can choose its own. */
 export function keyColumns(activities: Map<string, KeyActivity>) {
   return {
@@ -20,45 +27,31 @@ export function keyColumns(activities: Map<string, KeyActivity>) {
       label: "Name",
       kind: "wide",
       sort: "name",
-      cell: ({ id, name, prefix, trusted }) => (
+      cell: ({ id, name, prefix }) => (
         <>
           <Name name={name} to={href(`/keys/${id}`)} />
-          <small>
-            {prefix ? <code>{prefix}</code> : "imported"}
-            {trusted && " · trusted"}
-          </small>
+          <small>{prefix ? <code>{prefix}</code> : "imported"}</small>
         </>
       ),
     },
     status: { label: "Status", cell: (record) => <StatusBadge record={record} activity={activities.get(record.id)} /> },
-    calls: {
-      label: `Calls, ${RECENT_HOURS} h`,
-      kind: "number",
-      cell: ({ id }) => formatCount(activities.get(id)?.recentCalls ?? 0),
-    },
-    quota: {
-      label: "Own quota",
-      cell: ({ id }) => {
-        const quota = activities.get(id)?.quota;
-        return quota && <QuotaBar quota={quota} compact />;
-      },
-    },
+    quota: { label: "Quota", cell: ({ id }) => <QuotaUse {...activities.get(id)} /> },
     role: {
       label: "Role",
-      cell: ({ role, scopes }) => (
+      cell: ({ role, scopes, trusted }) => (
         <>
           {role}
-          <small>{plural(scopes.length, "scope")}</small>
+          <small>{plural(scopes.length, "scope") + (trusted ? ", trusted" : "")}</small>
         </>
       ),
     },
     organization: {
       label: "Organization",
       kind: "text",
-      cell: ({ organizationId, organizationName, ownerName }) => (
+      cell: ({ organizationId, organizationName, ownerId, ownerName }) => (
         <>
           <OrganizationLink id={organizationId} name={organizationName} />
-          {ownerName && (
+          {ownerName && ownerId !== OWNER_PROFILE_ID && (
             <small>
               <Name plain name={`Owner: ${ownerName}`} />
             </small>
@@ -69,6 +62,7 @@ export function keyColumns(activities: Map<string, KeyActivity>) {
     created: {
       label: "Created",
       sort: "-createdAt",
+      minor: true,
       kind: "text",
       cell: ({ createdAt, createdByName }) => (
         <>
@@ -82,6 +76,18 @@ export function keyColumns(activities: Map<string, KeyActivity>) {
       ),
     },
     expires: { label: "Expires", sort: "expiresAt", cell: ({ expiresAt }) => <Time at={expiresAt} as="date" /> },
-    lastUsed: { label: "Last used", sort: "-lastUsedAt", cell: ({ lastUsedAt }) => <TimeAgo at={lastUsedAt} /> },
+    lastUsed: {
+      label: "Last used",
+      sort: "-lastUsedAt",
+      cell: ({ id, lastUsedAt }) => {
+        const calls = activities.get(id)?.recentCalls;
+        return (
+          <>
+            <TimeAgo at={lastUsedAt} />
+            {calls ? <small>{`${plural(calls, "call")} in ${RECENT_HOURS} h`}</small> : null}
+          </>
+        );
+      },
+    },
   } satisfies Record<string, Column<KeyRecord>>;
 }

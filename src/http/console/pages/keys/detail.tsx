@@ -28,6 +28,7 @@ function KeyFacts({ record, activity }: { record: KeyRecord; activity: Partial<K
     <Facts
       facts={{
         Status: <StatusBadge record={record} activity={activity} />,
+        Id: <code>{record.id}</code>,
         Prefix: record.prefix ? <code>{record.prefix}</code> : null,
         Role: record.role,
         Organization: <OrganizationLink id={record.organizationId} name={record.organizationName} />,

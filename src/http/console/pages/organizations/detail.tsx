@@ -44,7 +44,12 @@ function Terms({ record, standing, keys }: Customer & { keys: number | false }) 
         value={rateLimit ? describeRate(rateLimit) : "None"}
         note={rateLimit && (record.rateLimit ? "Its own, for all its keys" : "For all its keys")}
       />
-      <Stat label="Credits" value={credits} note="Spent once the quota is" tone={credits < 0 ? "bad" : undefined} />
+      <Stat
+        label="Credits"
+        value={credits}
+        note="Used when the quota runs out"
+        tone={credits < 0 ? "bad" : undefined}
+      />
       {keys !== false && (
         <Stat
           label="Keys"
@@ -69,9 +74,7 @@ async function usageCard(pageContext: PageContext) {
 
 async function keysCard({ runtime, caller, id: organizationId }: PageContext) {
   const { items, total } = await listKeys(runtime, caller, { organizationId, sort: "-createdAt", limit: MOST_KEYS });
-  const { name, status, calls, quota, role, expires, lastUsed } = keyColumns(
-    await readKeyActivity(runtime, caller, items),
-  );
+  const { name, status, quota, role, expires, lastUsed } = keyColumns(await readKeyActivity(runtime, caller, items));
   const create = (
     <LinkButton kind="small" needs="Admin.ApiKeys.Create" to={href("/keys/new", { organizationId })}>
       Create key
@@ -82,7 +85,7 @@ async function keysCard({ runtime, caller, id: organizationId }: PageContext) {
       <Table
         caption="This organization's keys"
         rows={items}
-        columns={[name, status, calls, quota, role, expires, lastUsed]}
+        columns={[name, status, quota, role, expires, lastUsed]}
         empty={
           <Empty title="No keys yet">Create one here, or send the customer a portal link to make their own.</Empty>
         }
@@ -96,7 +99,7 @@ async function keysCard({ runtime, caller, id: organizationId }: PageContext) {
   );
 }
 
-function Details({ record: { id, externalId, planId, createdAt, enabled, meta }, standing }: Customer) {
+function Details({ record: { id, externalId, createdAt, enabled, meta }, standing }: Customer) {
   return (
     <Card title="Details">
       <Facts
@@ -104,7 +107,6 @@ function Details({ record: { id, externalId, planId, createdAt, enabled, meta },
           Status: <OrganizationBadge enabled={enabled} standing={standing} />,
           Id: <code>{id}</code>,
           "External id": externalId && <code>{externalId}</code>,
-          "Plan id": planId && <code>{planId}</code>,
           Created: <Time at={createdAt} />,
           ...(meta && { Metadata: <pre>{JSON.stringify(meta, null, 2)}</pre> }),
         }}

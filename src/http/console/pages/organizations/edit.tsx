@@ -130,7 +130,7 @@ export function mountOrganizationEditing(app: App): void {
         submit="Add credits"
         back={`${LIST}/${id}`}
       >
-        <p>Credits are spent once the period's quota is. They never lapse, and cannot be taken back.</p>
+        <p>Credits are used when the period's quota runs out. They never lapse, and cannot be taken back.</p>
         <div class="pair">
           <Input name="amount" type="number" min="1" label="Amount" hint="Units." required />
           <Input

@@ -66,7 +66,7 @@ const COLUMNS: Column<Row>[] = [
     kind: "number",
     cell: ({ standing }) => (standing?.credits ? formatCount(standing.credits) : <Muted>0</Muted>),
   },
-  { label: "Created", cell: ({ createdAt }) => <Time at={createdAt} as="date" /> },
+  { label: "Created", minor: true, cell: ({ createdAt }) => <Time at={createdAt} as="date" /> },
 ];
 
 function NoOrganizations({ filtered }: { filtered: boolean }) {
