@@ -1,4 +1,4 @@
-// What customers owe, worked out from docs/plans.md alone. It shares no code with the product.
+// What customers owe, worked out from docs/plans.md and docs/costs.md alone. It shares no code with the product.
 
 const dayOf = (time) => new Date(time).toISOString().slice(0, 10);
 const monthOf = (time) => dayOf(time).slice(0, 7);

@@ -1,15 +1,9 @@
-import { execFileSync } from "node:child_process";
 import { expect, it } from "vitest";
 import { times } from "../support/client.ts";
-import { deploy, scratchFolder } from "../support/node/deployment.ts";
+import { deploy, killRuntime, scratchFolder } from "../support/node/deployment.ts";
 import { MASTER_KEY } from "../support/secrets.ts";
 
 const SETTINGS = { CACHE_LEASE_MS: "0", MAX_FAILED_AUTH_ATTEMPTS: "2", RATE_LIMITING_ENABLED: "false" };
-
-/** Only the runtime that this test process started. */
-function killRuntime() {
-  process.kill(Number(execFileSync("pgrep", ["-P", String(process.pid), "workerd"], { encoding: "utf8" })), "SIGKILL");
-}
 
 /** Each makes one change and gives what must hold from then on: [key, address, outcome]. */
 const CHANGES = {

@@ -1,3 +1,4 @@
+import { execFileSync } from "node:child_process";
 import { once } from "node:events";
 import { mkdtempSync, rmSync } from "node:fs";
 import { createServer } from "node:http";
@@ -67,4 +68,9 @@ export async function deploy(
   onTestFinished(stop);
   const clients = await Promise.all(names.map(async (name) => clientAt(await originOf(miniflare, name))));
   return { ...clients[0], isolates: clients, edgeOrigin: (await miniflare.ready).origin, miniflare, logs, stop };
+}
+
+/** Only the runtime that this test process started. */
+export function killRuntime() {
+  process.kill(Number(execFileSync("pgrep", ["-P", String(process.pid), "workerd"], { encoding: "utf8" })), "SIGKILL");
 }
