@@ -14,6 +14,29 @@ function readerFor(headers: Headers, count: TokenCount, askedForUsage: boolean):
   return askedForUsage || /^text\/event-stream/i.test(type) ? new EventReader(count, askedForUsage) : undefined;
 }
 
+/** The runtime's own reads are 4 KB, and each costs more than scanning it does. A read never waits to be filled. */
+const READ_SIZE = 64 * 1024;
+
+function chunksOf(body: ReadableStream): Pick<ReadableStreamDefaultReader<Uint8Array>, "read" | "cancel"> {
+  let reader: ReadableStreamBYOBReader;
+  try {
+    reader = body.getReader({ mode: "byob" });
+  } catch {
+    // A stream that the middleware's app made itself.
+    return body.getReader();
+  }
+  let buffer = new ArrayBuffer(READ_SIZE);
+  return {
+    async read() {
+      const next = await reader.read(new Uint8Array(buffer));
+      if (next.done) return { done: true };
+      buffer = next.value.buffer;
+      return { done: false, value: next.value.slice() };
+    },
+    cancel: (reason) => reader.cancel(reason),
+  };
+}
+
 /**
  * Passes a reply on as the client reads it, and calls `done` once: before the client sees the end, or when either side
  * breaks off. `done` must keep its own work alive with `waitUntil`, and report its own failures.
@@ -35,7 +58,7 @@ export function meterLlmReply(
     return new Response(response.body, response);
   }
 
-  const upstream = response.body.getReader();
+  const upstream = chunksOf(response.body);
   let isCancelled = false;
   const source: UnderlyingSource<Uint8Array> = {
     async pull(controller) {

@@ -185,6 +185,24 @@ it("the client sees the end only after the charge, even one that fails", async (
   expect(response.headers.has("content-length")).toBe(false);
 });
 
+it("reads the runtime's own streams, and cancels one in the middle of a read", async () => {
+  const { readable, writable } = new IdentityTransformStream();
+  const done = vi.fn(async () => {});
+  const reader = meterLlmReply(
+    new Response(readable, { headers: { "content-type": SSE } }),
+    false,
+    done,
+  ).body.getReader();
+  const upstream = writable.getWriter();
+  const texts = [serverSentEvent(anthropicEvents([], 99)[0]), ": ping\n"];
+  const received = [];
+  for (const text of texts) received.push((await Promise.all([reader.read(), upstream.write(encode(text))]))[0].value);
+  expect(received).toEqual(texts.map(encode));
+  await Promise.all([reader.read(), scheduler.wait(5).then(() => reader.cancel())]);
+  expect(done.mock.calls).toEqual([[{ tokens: 6, complete: false }]]);
+  await expect(upstream.write(encode("more"))).rejects.toThrow();
+});
+
 it("the upstream is read no faster than the client reads", async () => {
   const pull = vi.fn((upstream) => upstream.enqueue(encode(": ping\n")));
   const given = new Response(new ReadableStream({ pull }, { highWaterMark: 0 }), { headers: { "content-type": SSE } });
