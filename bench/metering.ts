@@ -22,8 +22,7 @@ const SIZE = 10 * 2 ** 20;
 const TOKENS = 1234;
 /** How often the upstream stops, so that the isolate's memory can be read. */
 const STOPS = 5;
-/** Long enough for the sockets to drain, or to fill. */
-const SETTLE_MS = 300;
+const IDLE_MS = 400;
 const RULES = ["plain", "metered"];
 
 const usage = { total_tokens: TOKENS };
@@ -32,11 +31,15 @@ const chunk = (fields: object): string =>
   event({ id: `chatcmpl-${"x".repeat(29)}`, object: "chat.completion.chunk", created: 1, model: "model", ...fields });
 const word = chunk({ choices: [{ index: 0, delta: { content: " word" }, finish_reason: null }], usage: null });
 
+const ending = `${chunk({ choices: [], usage })}data: [DONE]\n\n`;
+/** A usual answer, whose events arrive one at a time. */
+const ANSWER = { path: "/answer/completions", events: 1000 };
+
 const REPLIES = {
   "small events": {
     path: "/chat/completions",
     type: "text/event-stream",
-    text: `${word.repeat(SIZE / word.length)}${chunk({ choices: [], usage })}data: [DONE]\n\n`,
+    text: `${word.repeat(SIZE / word.length)}${ending}`,
   },
   "one event": {
     path: "/responses",
@@ -54,9 +57,14 @@ const REPLIES = {
 let atStop: (() => Promise<void>) | undefined;
 const bodies = Object.values(REPLIES).map(({ text, ...reply }) => ({ ...reply, bytes: Buffer.from(text) }));
 const upstream = createServer(async (incoming, response) => {
+  await once(incoming.resume(), "end");
+  if (incoming.url?.endsWith(ANSWER.path)) {
+    response.writeHead(200, { "content-type": "text/event-stream" });
+    for (let sent = 0; sent < ANSWER.events; sent++) await sleep(1, response.write(word));
+    return response.end(ending);
+  }
   const reply = bodies.find(({ path }) => incoming.url?.endsWith(path));
   if (!reply) return response.writeHead(404).end();
-  await once(incoming.resume(), "end");
   response.writeHead(200, { "content-type": reply.type });
   const part = Math.ceil(reply.bytes.length / (STOPS + 1));
   for (let at = 0; at < reply.bytes.length; at += part) {
@@ -91,6 +99,11 @@ function cpuMsOf(pid: string): number {
   return 10 * (Number(user) + Number(system));
 }
 
+/** The sockets have drained, or filled. While bytes still flow, new garbage would be counted as held. */
+async function untilIdle(pid: string): Promise<void> {
+  for (let last = -1; last !== cpuMsOf(pid); await sleep(IDLE_MS)) last = cpuMsOf(pid);
+}
+
 try {
   const origin = await originOf(miniflare, "keyward");
   const pid = execFileSync("pgrep", ["-P", String(process.pid), "-x", "workerd"], { encoding: "utf8" }).trim();
@@ -110,15 +123,17 @@ try {
     await beforeReading?.();
     let length = 0;
     for await (const bytes of response) length += bytes.length;
-    if (length < 0.9 * SIZE) throw new Error(`${path} gave ${response.statusCode} and ${length} bytes.`);
+    if (length < 0.9 * (path.endsWith(ANSWER.path) ? ANSWER.events * word.length : SIZE))
+      throw new Error(`${path} gave ${response.statusCode} and ${length} bytes.`);
     calls++;
   };
 
   const mostHeldKb = async (path: string): Promise<number> => {
+    await untilIdle(pid);
     const before = await liveKb();
     const during: number[] = [];
     const measure = async (): Promise<void> => {
-      await sleep(SETTLE_MS);
+      await untilIdle(pid);
       during.push(await liveKb());
     };
     atStop = measure;
@@ -129,25 +144,28 @@ try {
     return Math.max(...during) - before;
   };
 
-  const cpuMs = async (path: string): Promise<number> => {
-    const before = cpuMsOf(pid);
+  const cpuFigures = async (path: string): Promise<object> => {
     await download(path);
-    return cpuMsOf(pid) - before;
+    const times: number[] = [];
+    while (times.length < runs) {
+      const before = cpuMsOf(pid);
+      await download(path);
+      times.push(cpuMsOf(pid) - before);
+    }
+    return { cpuMs: median(times), cpuRange: `${Math.min(...times)} to ${Math.max(...times)}` };
   };
 
   const report: Record<string, object> = {};
   for (const [name, { path }] of Object.entries(REPLIES)) {
     for (const rule of RULES) {
-      const times: number[] = [];
-      await download(`/${rule}${path}`);
-      while (times.length < runs) times.push(await cpuMs(`/${rule}${path}`));
-      report[`${name}, ${rule}`] = {
-        cpuMs: median(times),
-        cpuRange: `${Math.min(...times)} to ${Math.max(...times)}`,
+      report[`10 MB, ${name}, ${rule}`] = {
+        ...(await cpuFigures(`/${rule}${path}`)),
         mostHeldKb: rounded(await mostHeldKb(`/${rule}${path}`)),
       };
     }
   }
+  for (const rule of RULES)
+    report[`${ANSWER.events} events, one at a time, ${rule}`] = await cpuFigures(`/${rule}${ANSWER.path}`);
   const { quota } = await ask<{ quota: { used: number } }>(miniflare, "keyward", "GET /keyward/me", undefined, { key });
   if (quota.used !== calls * TOKENS) throw new Error(`${calls} calls were charged ${quota.used} units.`);
   if (options.json) console.log(JSON.stringify(report));
