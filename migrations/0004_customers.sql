@@ -44,6 +44,50 @@ CREATE TABLE `presented_organizations` (
 	`organization_id` text PRIMARY KEY NOT NULL
 );
 --> statement-breakpoint
+CREATE TABLE `low_quotas` (
+	`id` text PRIMARY KEY NOT NULL,
+	`organization_id` text,
+	`period` text NOT NULL,
+	`used` integer NOT NULL,
+	`stage` text NOT NULL,
+	`at` integer NOT NULL
+);
+--> statement-breakpoint
+CREATE INDEX `low_quotas_by_time` ON `low_quotas` (`at`);--> statement-breakpoint
+CREATE INDEX `low_quotas_by_organization` ON `low_quotas` (`organization_id`,`at`);--> statement-breakpoint
+CREATE TABLE `request_log` (
+	`position` integer PRIMARY KEY NOT NULL,
+	`request_id` text NOT NULL,
+	`at` integer NOT NULL,
+	`method` text NOT NULL,
+	`path` text NOT NULL,
+	`status` integer NOT NULL,
+	`code` text NOT NULL,
+	`detail` text,
+	`key_id` text,
+	`organization_id` text,
+	`ip` text,
+	`duration_ms` integer NOT NULL,
+	`upstream_ms` integer,
+	`units` integer NOT NULL
+);
+--> statement-breakpoint
+CREATE INDEX `request_log_by_code` ON `request_log` (`code`,`status`);--> statement-breakpoint
+CREATE INDEX `request_log_by_key` ON `request_log` (`key_id`,`code`) WHERE key_id is not null;--> statement-breakpoint
+CREATE INDEX `request_log_by_organization` ON `request_log` (`organization_id`,`code`) WHERE organization_id is not null;--> statement-breakpoint
+CREATE INDEX `request_log_by_ip` ON `request_log` (`ip`,`code`) WHERE ip is not null;--> statement-breakpoint
+CREATE TABLE `traffic_counts` (
+	`organization_id` text NOT NULL,
+	`hour` integer NOT NULL,
+	`requests` integer NOT NULL,
+	`outcomes` text NOT NULL,
+	`latency` text NOT NULL,
+	`left_out` integer NOT NULL,
+	`busiest` text NOT NULL,
+	PRIMARY KEY(`organization_id`, `hour`)
+);
+--> statement-breakpoint
+CREATE INDEX `traffic_counts_by_hour` ON `traffic_counts` (`hour`);--> statement-breakpoint
 ALTER TABLE `api_keys` ADD `trusted` integer DEFAULT false NOT NULL;--> statement-breakpoint
 ALTER TABLE `organizations` ADD `folded_name` text;--> statement-breakpoint
 ALTER TABLE `organizations` ADD `plan_id` text;--> statement-breakpoint

@@ -33,7 +33,16 @@ export function warmUp(): void {
   const runtime = createRuntime(SAMPLE_ENV as unknown as Env, { waitUntil() {} }, request);
   const client = clientOf(request.headers);
   const origin = SAMPLE_ENV.UPSTREAM_URL;
-  const context: RequestContext = { runtime, request, client, origin, path: "/", queryString: "", requestId: "" };
+  const context: RequestContext = {
+    runtime,
+    request,
+    client,
+    origin,
+    path: "/",
+    queryString: "",
+    requestId: "",
+    startedAt: 0,
+  };
 
   credentialsOf(context);
   parseKey(SAMPLE_KEY);

@@ -80,7 +80,14 @@ export interface Caller {
  */
 export type Identity = { miss?: boolean } & (
   | { principal: Principal; refusal?: undefined }
-  | { principal?: undefined; refusal: Refusal; strike?: boolean; keyId?: string; guessable?: boolean }
+  | {
+      principal?: undefined;
+      refusal: Refusal;
+      strike?: boolean;
+      keyId?: string;
+      organizationId?: string | null;
+      guessable?: boolean;
+    }
 );
 
 export function actorId({ keyId, ownerId }: Principal): string {

@@ -306,6 +306,24 @@ export interface Schemas {
     isSecret: boolean;
     updatedAt: string;
   };
+  RequestEntry: {
+    requestId: string;
+    at: string;
+    method: string;
+    /** With no query, and with `[hidden]` for anything that could be a secret. */
+    path: string;
+    status: number;
+    /** A refusal's code, `upstream_error` for an upstream's 5xx, or `ok`. */
+    code: "ok" | "upstream_error" | "invalid_request" | "missing_key" | "invalid_key" | "expired_key" | "revoked_key" | "disabled_key" | "inactive_owner" | "https_required" | "ip_blocked" | "ip_banned" | "forbidden" | "not_found" | "conflict" | "too_large" | "rate_limited" | "quota_exceeded" | "bad_gateway" | "misconfigured" | "unavailable";
+    detail: string | null;
+    keyId: string | null;
+    organizationId: string | null;
+    ip: string | null;
+    durationMs: number;
+    /** Until the upstream's headers. Null if it was not called. */
+    upstreamMs: number | null;
+    units: number;
+  };
   BackupManifest: {
     createdAt: string;
     saltProof: {
@@ -372,6 +390,8 @@ export interface Schemas {
     } | null;
     /** Null unless the key's organization has a quota. */
     credits: number | null;
+    /** Finds this verdict in the request log. */
+    requestId: string;
     /** With `hold`, if the key is valid. */
     holdId?: string;
   };
@@ -1105,6 +1125,31 @@ export interface Operations {
     reply: {
       reencrypted: number;
       unreadable: Array<string>;
+    };
+  };
+  "GET /keyward/requests": {
+    params: undefined;
+    query: {
+      limit?: number;
+      cursor?: string;
+      requestId?: string;
+      keyId?: string;
+      organizationId?: string;
+      ip?: string;
+      status?: number;
+      code?: "ok" | "upstream_error" | "invalid_request" | "missing_key" | "invalid_key" | "expired_key" | "revoked_key" | "disabled_key" | "inactive_owner" | "https_required" | "ip_blocked" | "ip_banned" | "forbidden" | "not_found" | "conflict" | "too_large" | "rate_limited" | "quota_exceeded" | "bad_gateway" | "misconfigured" | "unavailable";
+      /** `true` leaves out the entries whose code is `ok`. */
+      failed?: boolean;
+      from?: string;
+      to?: string;
+    };
+    body: undefined;
+    reply: {
+      items: Array<Schemas["RequestEntry"]>;
+      total: number;
+      nextCursor: string | null;
+      /** The entries that the log had no room for, in the hours that the list covers. Of the other filters, only `organizationId` narrows it. */
+      leftOut: number;
     };
   };
   "POST /keyward/backup": {

@@ -7,8 +7,14 @@ import { CachedFacts } from "../storage/cache/cached-facts.ts";
 import type { FactQuery, Facts } from "../storage/facts.ts";
 import { type Runtime, refusalFor } from "../storage/runtime.ts";
 import type { Access, AccessRule } from "./access.ts";
-import { type AuthRequest, isKeyless, mayHoldCredential, mayHoldGeneratedKey } from "./auth-request.ts";
-import { expectedFacts, identify, NO_CREDENTIAL } from "./identify.ts";
+import {
+  type AuthRequest,
+  type Credentials,
+  isKeyless,
+  mayHoldCredential,
+  mayHoldGeneratedKey,
+} from "./auth-request.ts";
+import { expectedFacts, holderOf, identify, NO_CREDENTIAL } from "./identify.ts";
 import { type Charges, chargeKey, type KeyCharge } from "./key-limits.ts";
 import { recordDecision } from "./record.ts";
 import { cachedBan, isTrusted, RequestLimits } from "./request-limits.ts";
@@ -21,6 +27,10 @@ export interface Decision extends Charges {
   principal?: Principal;
   /** The key that was recognised, whether or not it was admitted. */
   keyId?: string | null;
+  /** For the request log: whose key it was, even if its address was then refused. Never tell the client. */
+  known?: Pick<Principal, "keyId" | "organizationId">;
+  /** What was presented, so that the request log can keep it out. */
+  credentials: Credentials;
   access?: Access;
   /** The address was charged nothing for it. */
   trusted?: boolean;
@@ -86,6 +96,7 @@ async function runSteps(decision: Decision, auth: AuthRequest, accessRule: Acces
   if (recalled) return recalled;
   const anonymous = auth.preflight || access.public || access.malformed;
   const credential = anonymous ? NO_CREDENTIAL : await identify(facts, auth.credentials, access);
+  decision.known = holderOf(credential);
   const trusted = isTrusted(credential);
   const addressRefusal =
     trusted && !credential.principal?.guessable
@@ -97,7 +108,8 @@ async function runSteps(decision: Decision, auth: AuthRequest, accessRule: Acces
 
   // 6. The credential.
   const identity = "redeem" in credential ? await credential.redeem() : credential;
-  decision.keyId = identity.refusal ? identity.keyId : identity.principal.keyId;
+  decision.known ??= holderOf(identity);
+  decision.keyId = decision.known?.keyId;
   if (identity.refusal) return identity.refusal;
   const { principal } = identity;
 
@@ -128,7 +140,7 @@ export async function decide(
   accessRule: AccessRule,
   facts: Facts = new CachedFacts(runtime),
 ): Promise<Decision> {
-  const decision: Decision = { rates: [], facts };
+  const decision: Decision = { rates: [], facts, credentials: auth.credentials };
   try {
     decision.refusal = await runSteps(decision, auth, accessRule);
   } catch (error) {

@@ -2,7 +2,7 @@ import { sha256Hex } from "../base/crypto.ts";
 import { invalidField, PROBLEMS, refusal } from "../base/errors.ts";
 import { INPUT_LIMITS } from "../base/input-limits.ts";
 import { parseKey } from "../base/key-format.ts";
-import type { Identity } from "../base/principal.ts";
+import type { Identity, Principal } from "../base/principal.ts";
 import { recogniseEphemeralKey } from "../domain/ephemeral/grants.ts";
 import { hasTokenShape } from "../domain/ephemeral/token.ts";
 import { identifyJwt, looksLikeJwt, namesIssuer } from "../domain/identity/jwt.ts";
@@ -23,6 +23,13 @@ const OTHER_ISSUER: Identity = { refusal: refusal("invalid_key", "The token is f
 const TOO_LONG: Identity = {
   refusal: invalidField("credential", `is longer than the limit of 4 KB (${INPUT_LIMITS.credentialLength} characters)`),
 };
+
+/** Whose credential it is, whether or not it still works. */
+export function holderOf(credential: CredentialResult): Pick<Principal, "keyId" | "organizationId"> | undefined {
+  if (!credential.refusal) return credential.principal;
+  const { keyId, organizationId = null } = credential;
+  return keyId ? { keyId, organizationId } : undefined;
+}
 
 function isTooLong(text: string): boolean {
   return text.length > INPUT_LIMITS.credentialLength;

@@ -4,6 +4,7 @@ import { callReplica } from "../../storage/cache/replica-protocol.ts";
 import { replicaOf } from "../../storage/cache/sources.ts";
 import { newCallId } from "../../storage/objects.ts";
 import { inBackground, logFailure, perIsolate, type Runtime } from "../../storage/runtime.ts";
+import type { RequestBuffer } from "../requests/buffer.ts";
 import { CountBuffer, type Counts, type Incident } from "./counts.ts";
 import { saveCounts } from "./save-counts.ts";
 
@@ -29,7 +30,7 @@ async function flush(runtime: Runtime, urgent: boolean): Promise<void> {
   const counts = memoryOf(runtime).buffer.take();
   const replica = replicaOf(runtime);
   if (!replica) return saveCounts(runtime, counts);
-  if (!urgent && counts.uses.length + counts.incidents.length === 0) return;
+  if (!urgent && counts.uses.length + counts.incidents.length === 0 && !counts.requests) return;
   const callId = newCallId();
   const collect = (collector: CountCollector) => collector.collect(callId, counts, urgent);
   await callReplica(runtime, replica.namespace, replica.region, collect).catch((error: unknown) =>
@@ -54,6 +55,11 @@ function bufferToFlush(runtime: Runtime, now: number): CountBuffer {
     inBackground(runtime, flushing);
   }
   return memory.buffer;
+}
+
+/** What is added to it now goes with the next flush. */
+export function requestBuffer(runtime: Runtime): RequestBuffer {
+  return bufferToFlush(runtime, Date.now()).requests;
 }
 
 export function countUse(runtime: Runtime, keyId: string, allowed: boolean): void {

@@ -1,4 +1,5 @@
 import type { keyUsage, securityCounts } from "../../storage/db/schema.ts";
+import { RequestBuffer, type RequestCounts } from "../requests/buffer.ts";
 
 export type Incident = typeof securityCounts.$inferSelect;
 export type Use = typeof keyUsage.$inferSelect & { lastAllowedAt: number };
@@ -6,6 +7,7 @@ export type Use = typeof keyUsage.$inferSelect & { lastAllowedAt: number };
 export interface Counts {
   uses: Use[];
   incidents: Incident[];
+  requests?: RequestCounts;
 }
 
 /** Limits on memory between flushes, and on the rows that one flush writes for refusals. */
@@ -33,6 +35,7 @@ function condense(all: Incident[]): Incident[] {
 
 /** Counts that are waiting to be saved, in an isolate or in a replica. */
 export class CountBuffer {
+  readonly requests = new RequestBuffer();
   /** A key's calls between two flushes all go to the hour of the first. */
   #uses = new Map<string, Use>();
   #incidents = new Map<string, Incident>();
@@ -52,7 +55,8 @@ export class CountBuffer {
     merge(this.#incidents, this.#incidents.size < MOST_COUNTERS ? incident : { ...incident, source: OTHER, ip: OTHER });
   }
 
-  addAll({ uses, incidents }: Counts): void {
+  addAll({ uses, incidents, requests }: Counts): void {
+    if (requests) this.requests.addAll(requests);
     for (const use of uses) this.addUse(use);
     for (const incident of incidents) this.addIncident(incident);
   }
@@ -62,6 +66,6 @@ export class CountBuffer {
     const counts = { uses: [...this.#uses.values()], incidents: condense([...this.#incidents.values()]) };
     this.#uses = new Map();
     this.#incidents = new Map();
-    return counts;
+    return { ...counts, requests: this.requests.take() };
   }
 }

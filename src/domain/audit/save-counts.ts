@@ -6,6 +6,8 @@ import { apiKeys, keyUsage, securityCounts } from "../../storage/db/schema.ts";
 import { writesPerRow, writeWithinBudget } from "../../storage/db/write-budget.ts";
 import { publishEvents } from "../../storage/events.ts";
 import { inBackground, logFailure, type Runtime } from "../../storage/runtime.ts";
+import { saveEntries } from "../requests/save-entries.ts";
+import { requestWrites } from "../requests/save-traffic.ts";
 import type { Counts, Incident, Use } from "./counts.ts";
 
 /** `lastUsedAt` has an index, so it is updated only this often. */
@@ -49,16 +51,19 @@ function writeIncidents(db: Database, incidents: Incident[]): Statement {
 }
 
 /** Writes counts to D1 and the live feed. Counts that fail to save are dropped: a retry could add them twice. */
-export async function saveCounts(runtime: Runtime, { uses, incidents }: Counts): Promise<void> {
+export async function saveCounts(runtime: Runtime, { uses, incidents, requests }: Counts): Promise<void> {
   const { db } = runtime;
+  const ofRequests = requests ? requestWrites(db, requests, await saveEntries(runtime, requests.entries)) : [];
   const writes = [
     ...(uses.length > 0 ? writeUses(db, uses) : []),
     ...(incidents.length > 0 ? [writeIncidents(db, incidents)] : []),
+    ...ofRequests.map(({ statement }) => statement),
   ];
   if (writes.length === 0) return;
   const at = toIso(Date.now());
   const events = incidents.map(({ kind, source, ip, count }) => ({ type: kind, at, source, ip, count }));
   if (events.length > 0) inBackground(runtime, publishEvents(runtime, events));
-  const rows = sql`${rowsForUses(uses)} + ${incidents.length * writesPerRow(securityCounts)}`;
+  const ownRows = sql`${rowsForUses(uses)} + ${incidents.length * writesPerRow(securityCounts)}`;
+  const rows = sql.join([ownRows, ...ofRequests.map((write) => write.rows)], sql` + `);
   await writeWithinBudget(runtime, rows, writes).catch((error: unknown) => logFailure(runtime, error));
 }

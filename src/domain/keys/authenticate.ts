@@ -17,9 +17,10 @@ import { statusOf } from "./record.ts";
 function identityOf({ keyId, retiresAt, guessable, key }: KnownSecret, now: number): Identity {
   if (!key) return { refusal: refusal("revoked_key"), guessable };
   const status = retiresAt !== null && retiresAt <= now ? "revoked" : statusOf(key, now);
-  if (status !== "active") return { refusal: refusal(`${status}_key`), keyId, guessable };
-  if (key.organizationDisabled) return { refusal: ORGANIZATION_DISABLED, keyId, guessable };
-  return key.ownerActive ? { principal: key.principal } : { refusal: refusal("inactive_owner"), keyId, guessable };
+  if (status === "active" && !key.organizationDisabled && key.ownerActive) return { principal: key.principal };
+  const known = { keyId, organizationId: key.principal.organizationId, guessable };
+  if (status !== "active") return { refusal: refusal(`${status}_key`), ...known };
+  return { refusal: key.organizationDisabled ? ORGANIZATION_DISABLED : refusal("inactive_owner"), ...known };
 }
 
 export const NO_MATCH: Identity = { refusal: refusal("invalid_key"), miss: true, strike: true };

@@ -7,7 +7,7 @@ import { decideForClient } from "../../guard/delegated.ts";
 import { refusalFor } from "../../storage/runtime.ts";
 import { authorize, declaredAccess } from "../pipeline/authorize.ts";
 import { allowedOrigin, identityHeaders } from "../pipeline/headers.ts";
-import { emptyReply, problemReply } from "../pipeline/replies.ts";
+import { emptyReply, problemReply, standingFor } from "../pipeline/replies.ts";
 import { type RequestContext, wantsWebSocket } from "../pipeline/request-context.ts";
 import { type Api, describe } from "./endpoint.ts";
 import { methodField } from "./verify.ts";
@@ -24,7 +24,7 @@ function nginxReply(refused: Refusal): Response {
   const { body, headers } = problemReply(refused);
   headers.set("x-keyward-status", String(status));
   headers.set("x-keyward-code", refused.code);
-  return new Response(body, { status: status === 401 ? 401 : 403, headers });
+  return standingFor(refused, new Response(body, { status: status === 401 ? 401 : 403, headers }));
 }
 
 /** Traefik can report an address only in X-Forwarded-For, to which Cloudflare may add the proxy's own. */
@@ -51,14 +51,16 @@ async function decideForwarded(context: RequestContext): Promise<Refusal | Respo
   const credentials = readCredentials(runtime.settings, headers, queryString);
   // A proxy may drop Upgrade from its question, as a hop-by-hop header, but keeps the handshake's key.
   const upgrade = wantsWebSocket(headers) || headers.has("sec-websocket-key");
+  const client = given["X-Keyward-Client-IP"];
   context.decision = await decideForClient(context.decision, {
     source: "forward-auth",
-    client: given["X-Keyward-Client-IP"],
+    client,
     credentials,
     // A 200 makes the proxy forward the request, so only a preflight from an allowed origin gets one.
     preflight: isPreflight(method, headers, credentials) && allowedOrigin(context) !== undefined,
     target: { method, path, queryString, upgrade },
   });
+  context.clientCall = { decision: context.decision, client, target: { method, path } };
   // Every header is sent, empty if need be, so that the proxy overwrites any that the client forged.
   const identity = identityHeaders(context.decision.principal).map(([name, value]) => [name, value ?? ""]);
   return context.decision.refusal ?? emptyReply(200, Object.fromEntries(identity));

@@ -1,3 +1,19 @@
-import type { Api } from "./endpoint.ts";
+import { listRequests, requestPage, requestQuery } from "../../domain/requests/list.ts";
+import { administrator } from "../../guard/access.ts";
+import { type Api, endpoint } from "./endpoint.ts";
 
-export function mountRequests(_api: Api): void {}
+export function mountRequests(api: Api): void {
+  const read = { tag: "Monitoring", method: "get", access: administrator("Admin.Security.View") } as const;
+
+  endpoint(
+    api,
+    {
+      ...read,
+      path: "/keyward/requests",
+      summary: "The request log, newest first",
+      query: requestQuery,
+      reply: requestPage,
+    },
+    ({ runtime, caller, query }) => listRequests(runtime, caller, query),
+  );
+}

@@ -14,6 +14,7 @@ import type { Credentials } from "../../guard/auth-request.ts";
 import { splitTarget } from "../../guard/auth-request.ts";
 import type { Decision } from "../../guard/decide.ts";
 import { decideForClient } from "../../guard/delegated.ts";
+import type { ServedRequest } from "../../guard/record-request.ts";
 import { newCallId } from "../../storage/objects.ts";
 import { type Api, endpoint } from "./endpoint.ts";
 
@@ -47,6 +48,7 @@ export const verifyResult = z
     planId: z.string().nullable(),
     quota: quotaStanding.nullable().meta({ description: "The quota that has least left." }),
     credits: z.int().nullable().meta({ description: "Null unless the key's organization has a quota." }),
+    requestId: z.string().meta({ description: "Finds this verdict in the request log." }),
     holdId: z.string().optional().meta({ description: "With `hold`, if the key is valid." }),
   })
   .meta({ id: "VerifyResult" });
@@ -65,20 +67,20 @@ function handOut({ facts, receipt, units = 0 }: Decision, principal: Principal):
   return holdIdOf(facts.runtime, receipt ?? { id: newCallId(), at: Date.now(), units, keyId: actorId(principal) });
 }
 
-export async function verify(
-  server: Decision | undefined,
-  request: z.output<typeof verifyRequest>,
-): Promise<VerifyResult> {
+export async function verify(served: ServedRequest, request: z.output<typeof verifyRequest>): Promise<VerifyResult> {
   const { key, ip, role, scopes, method, path, cost, hold } = request;
-  const decision = await decideForClient(server, {
+  const client = ip ?? undefined;
+  const target = path === undefined ? undefined : { method, upgrade: false, ...splitTarget(path) };
+  const decision = await decideForClient(served.decision, {
     source: "verify",
-    client: ip ?? undefined,
+    client,
     credentials: { typed: key ?? undefined },
     requirement: { role, scopes },
-    target: path === undefined ? undefined : { method, upgrade: false, ...splitTarget(path) },
+    target,
     cost,
     hold,
   });
+  served.clientCall = { decision, client, target };
   const { principal, refusal, sharedQuota, ownQuota } = decision;
   // A fault in Keyward says nothing about the client's key, so it is not answered as `valid: false`.
   if (refusal && PROBLEMS[refusal.code][0] >= 500) throw new RefusalError(refusal);
@@ -91,6 +93,7 @@ export async function verify(
     planId: principal?.planId ?? null,
     quota: withLeastLeft([sharedQuota, ownQuota].filter((status) => status !== undefined)),
     credits: sharedQuota?.credits ?? null,
+    requestId: served.requestId,
     ...(hold && principal && { holdId: await handOut(decision, principal) }),
   };
 }
@@ -109,7 +112,7 @@ export function mountVerify(api: Api): void {
       clientCredentials: claimedCredentials,
       reply: verifyResult,
     },
-    ({ context, body }) => verify(context.decision, body),
+    ({ context, body }) => verify(context, body),
   );
   endpoint(
     api,

@@ -16,14 +16,15 @@ import { unitsField } from "../../base/fields.ts";
 import { checkRequirement, describePrincipal, type Principal } from "../../base/principal.ts";
 import type { Access } from "../../guard/access.ts";
 import { chargeAnotherLimit, chargeAnotherPrice, type Decision } from "../../guard/decide.ts";
+import { recordRequest } from "../../guard/record-request.ts";
 import { settleDecision } from "../../guard/settle.ts";
 import type { Runtime } from "../../storage/runtime.ts";
 import { authorize } from "../pipeline/authorize.ts";
 import { finishReply } from "../pipeline/headers.ts";
 import { settleByReply } from "../pipeline/metering.ts";
-import { problemReply } from "../pipeline/replies.ts";
+import { problemReply, refusalIn } from "../pipeline/replies.ts";
 import type { RequestContext } from "../pipeline/request-context.ts";
-import { requestContextOrRefusal } from "../pipeline/serve.ts";
+import { finishAndRecord, requestContextOrRefusal } from "../pipeline/serve.ts";
 import { announceAccess, lookAhead } from "./look-ahead.ts";
 
 export type { Role } from "../../base/access.ts";
@@ -70,8 +71,8 @@ interface Admission {
   foreseen: Set<object>;
   /** Later middleware refused it. */
   refused?: boolean;
-  /** The status of that refusal, answered or thrown. A wrapper may still answer otherwise. */
-  refusedWith?: number;
+  /** That refusal, answered or thrown. A wrapper may still answer otherwise. */
+  refusedWith?: Refusal;
 }
 
 const admissions = new WeakMap<Context, Admission>();
@@ -108,7 +109,7 @@ function answerUnlessReplaced(c: Context, response: Response): Response {
   const admission = admissions.get(c);
   if (admission) {
     admission.refused = true;
-    admission.refusedWith = response.status;
+    admission.refusedWith = refusalIn(response);
     c.finalized = false;
   }
   return response;
@@ -116,7 +117,7 @@ function answerUnlessReplaced(c: Context, response: Response): Response {
 
 function throwRefusal(c: Context, res: Response): never {
   const admission = admissions.get(c);
-  if (admission) admission.refusedWith = res.status;
+  if (admission) admission.refusedWith = refusalIn(res);
   throw new HTTPException(res.status as ContentfulStatusCode, { res });
 }
 
@@ -140,16 +141,26 @@ async function applyLate({ context }: Admission, options: KeywardOptions): Promi
   return overLimit ?? (isSamePrice ? undefined : chargeAnotherPrice(decision, { cost, meter }));
 }
 
+/** The app gave no response, which makes the call a free 500. */
+async function finishUnanswered(context: RequestContext): Promise<void> {
+  await settleDecision(context.decision as Decision, "failed");
+  recordRequest(context, 500, undefined);
+}
+
 /** Settles the call by what the app answered, and adds Keyward's headers. */
 async function finish(c: Context, { context, refused, refusedWith }: Admission): Promise<void> {
   const decision = context.decision as Decision;
   // With no response at all, Hono reports the handler that forgot to return one.
-  const hasResponse = c.finalized || refused;
-  if (!hasResponse || c.res.status === refusedWith) await settleDecision(decision, "failed");
-  if (!hasResponse) return;
+  if (!c.finalized && !refused) return finishUnanswered(context);
+  const standing = refusedWith && PROBLEMS[refusedWith.code][0] === c.res.status ? refusedWith : undefined;
+  if (standing) {
+    context.upstreamMs = undefined;
+    await settleDecision(decision, "failed");
+  }
   // A response from fetch() is immutable.
   const response = await settleByReply(decision, new Response(c.res.body, c.res), decision.access?.meter);
   replaceResponse(c, finishReply(context, response));
+  recordRequest(context, response.status, standing);
 }
 
 function guarding(options: KeywardOptions, refuse: Refuse): Middleware {
@@ -158,7 +169,7 @@ function guarding(options: KeywardOptions, refuse: Refuse): Middleware {
     if (earlier) {
       const refused = earlier.foreseen.has(keywardGuard) ? undefined : await applyLate(earlier, options);
       if (!refused) return next();
-      earlier.refusedWith = PROBLEMS[refused.code][0];
+      earlier.refusedWith = refused;
       return void refuse(c, problemReply(refused));
     }
 
@@ -168,7 +179,7 @@ function guarding(options: KeywardOptions, refuse: Refuse): Middleware {
     const stopped = await authorize(context, access);
     const principal = context.decision?.principal;
     if (stopped || !principal) {
-      const response = finishReply(context, stopped ?? problemReply(refusal("missing_key")));
+      const response = finishAndRecord(context, stopped ?? problemReply(refusal("missing_key")));
       // A preflight's answer and a redirect are not refusals.
       return void (response.status < 400 ? answer : refuse)(c, response);
     }
@@ -180,13 +191,15 @@ function guarding(options: KeywardOptions, refuse: Refuse): Middleware {
       "principal",
       structuredClone({ ...describePrincipal(principal), planId: principal.planId ?? null, meta: principal.meta }),
     );
+    const handedOnAt = Date.now();
     try {
       await next();
     } catch (error) {
       // Hono turns only an Error into a response.
-      await settleDecision(context.decision as Decision, "failed");
+      await finishUnanswered(context);
       throw error;
     }
+    context.upstreamMs = Date.now() - handedOnAt;
     await finish(c, admission);
   };
 }

@@ -11,6 +11,18 @@ export function emptyReply(status: number, headers?: Record<string, string>): Re
   return new Response(null, { status, headers: { "cache-control": "no-store", ...headers } });
 }
 
+const refusals = new WeakMap<Response, Refusal>();
+
+/** Notes which refusal a reply stands for, so that the request log need not read its body. */
+export function standingFor(refused: Refusal | undefined, response: Response): Response {
+  if (refused) refusals.set(response, refused);
+  return response;
+}
+
+export function refusalIn(response: Response): Refusal | undefined {
+  return refusals.get(response);
+}
+
 /** RFC 9457. */
 export function problemReply(refused: Refusal): Response {
   const { code, detail, retryAfter, errors, proxyError } = refused;
@@ -23,9 +35,6 @@ export function problemReply(refused: Refusal): Response {
     headers["www-authenticate"] = `Bearer realm="keyward"${code === "missing_key" ? "" : ', error="invalid_token"'}`;
   // The openai package, and others like it, show a reason only if they find it here.
   const error = { message: detail, type: errorTypeOf(code), code };
-  return jsonReply(
-    { type: `urn:keyward:problem:${code}`, title, status, code, detail, errors, error },
-    status,
-    headers,
-  );
+  const body = { type: `urn:keyward:problem:${code}`, title, status, code, detail, errors, error };
+  return standingFor(refused, jsonReply(body, status, headers));
 }

@@ -1,7 +1,9 @@
 import { type Client, clientOf } from "../../base/client.ts";
 import type { Caller } from "../../base/principal.ts";
+import { newRequestId } from "../../base/request-id.ts";
 import { type AuthRequest, splitTarget } from "../../guard/auth-request.ts";
 import type { Decision } from "../../guard/decide.ts";
+import type { ClientCall } from "../../guard/record-request.ts";
 import type { Runtime } from "../../storage/runtime.ts";
 
 /** One HTTP request on its way through. */
@@ -9,6 +11,7 @@ export interface RequestContext {
   runtime: Runtime;
   request: Request;
   requestId: string;
+  startedAt: number;
   origin: string;
   /** As sent: not decoded, not normalised. */
   path: string;
@@ -17,6 +20,7 @@ export interface RequestContext {
   client: Client | undefined;
   clientCredentials?: AuthRequest["clientCredentials"];
   decision?: Decision;
+  clientCall?: ClientCall;
   /** The upstream's own rate-limit headers, by name. */
   upstreamRates?: Record<string, string>;
   /** How long the upstream took to send its reply's headers, or to fail. Absent if it was not called. */
@@ -35,10 +39,12 @@ export function createRequestContext(runtime: Runtime, request: Request): Reques
   const pathStart = url.indexOf("/", "https://".length);
   const { path, queryString } = splitTarget(url.slice(pathStart));
   const origin = url.slice(0, pathStart);
+  const startedAt = Date.now();
   return {
     runtime,
     request,
-    requestId: crypto.randomUUID(),
+    requestId: newRequestId(startedAt),
+    startedAt,
     origin,
     path,
     queryString,

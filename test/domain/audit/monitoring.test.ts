@@ -32,6 +32,7 @@ describe("the summary", () => {
       RATE_LIMITING_ENABLED: "false",
       IP_BANNING_ENABLED: "false",
       CACHE_LEASE_MS: "60000",
+      REQUEST_LOG: "off",
     });
     const wrong = `kw_${"a".repeat(12)}_${"b".repeat(49)}`;
     await keyward.call("/health");
@@ -40,9 +41,9 @@ describe("the summary", () => {
     for (let index = 0; index < 10_000; index++)
       await keyward.whoami(wrong, `10.0.${index % 50}.${Math.floor(index / 50) % 50}`);
     expect((await keyward.succeed("get", "/admin/security/summary")).totals.failures).toBe(10_000);
-    // One flush in five seconds, and one for the read; 21 counters each, and an index row with each.
+    // One flush in five seconds, and one for the read; 21 counters each with an index row, and the hour's total.
     const flushes = 2 + Math.ceil((Date.now() - began) / 5000);
-    expect(keyward.storage.rowsWritten).toBeLessThanOrEqual(flushes * 2 * 22);
+    expect(keyward.storage.rowsWritten).toBeLessThanOrEqual(flushes * (2 * 21 + 3));
   });
 });
 

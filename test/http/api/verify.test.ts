@@ -30,6 +30,7 @@ describe("verify", () => {
     const { id, key } = await createKey({ scopes: ["a"], meta: { plan: "pro" } });
     expect(await verify({ key, role: "consumer", scopes: ["a"] })).toEqual({
       ...{ valid: true, code: "ok", keyId: id, role: "Consumer", scopes: ["a"], ownerId: "owner" },
+      requestId: expect.any(String),
       ...{ organizationId: null, meta: { plan: "pro" }, retryAfter: null, planId: null, quota: null, credits: null },
     });
     const refusals = [
