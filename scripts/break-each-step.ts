@@ -1,4 +1,5 @@
 // `npm run test:mutations`: breaks each step of the decision in turn, in a copy, and requires a test to fail.
+// An argument picks the steps whose name has that text.
 import { spawnSync } from "node:child_process";
 import { cpSync, mkdtempSync, readFileSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
@@ -8,6 +9,9 @@ type Break = [step: string, file: string, find: string, replacement: string, tes
 
 const DECIDE = "src/guard/decide.ts";
 const LIMITS = "src/guard/request-limits.ts";
+const KEY_LIMITS = "src/guard/key-limits.ts";
+const LIMITER = "src/domain/limits/limiter.ts";
+const SHARED = "src/domain/billing/shared-limits.ts";
 const COMMIT = "src/storage/db/commit.ts";
 const TELL = "src/storage/cache/tell-replicas.ts";
 const REPLICA = "src/storage/cache/regional-cache.ts";
@@ -15,7 +19,7 @@ const REPLICA = "src/storage/cache/regional-cache.ts";
 const BREAKS: Break[] = [
   ["1. HTTPS", DECIDE, "if (!auth.secure &&", "if (false &&", "decision"],
   ["2. IP filter", DECIDE, "if (!auth.overServiceBinding &&", "if (false &&", "ip-rules"],
-  ["3. Ban", "src/domain/limits/limiter.ts", "const barred = ban &&", "const barred = false &&", "bans"],
+  ["3. Ban", LIMITER, "const barred = ban &&", "const barred = false &&", "bans"],
   ["4. Preflight", "src/guard/auth-request.ts", 'method === "OPTIONS" &&', "false &&", "decision"],
   ["5. Address's limit", LIMITS, "isServer ? undefined : this.#window", "undefined", "limits"],
   ["6. Credential: the hash", "src/storage/db/stored-secrets.ts", "sameDigest(secret.hash, hash)", "true", "keys"],
@@ -35,8 +39,37 @@ const BREAKS: Break[] = [
     "checkRequirement(principal, { role: access.role })",
     "routes",
   ],
-  ["9. Key's limit", LIMITS, "window: toWindow(limit), quota:", "quota:", "limits"],
-  ["9. Key's quota", LIMITS, "quota: quota ?? undefined", "quota: undefined", "limits"],
+  ["8. Plan", DECIDE, " ?? checkPlan(principal, access)", "", "plans"],
+  ["9. Key's limit", KEY_LIMITS, "requests > 0 && restrictions.rateLimit", "false", "limits"],
+  ["9. Key's quota", KEY_LIMITS, "restrictions.quota ?? undefined", "undefined", "limits"],
+  ["9. Plan's limit", KEY_LIMITS, "requests > 0 && account?.rateLimit", "false", "shared-limits"],
+  ["9. Plan's quota", SHARED, "if (quota && units > 0)", "if (false)", "shared-limits"],
+  [
+    "Reserving room",
+    SHARED,
+    "if (!this.#refusal(request, others))",
+    "if (!this.#refusal(request, []))",
+    "shared-limits",
+  ],
+  [
+    "Waiting for a reservation",
+    SHARED,
+    "this.#refusal(request, [])",
+    "this.#refusal(request, others)",
+    "shared-limits",
+  ],
+  ["A manual ban of a trusted key", DECIDE, "await limits.checkManualBan(rules)", "undefined", "trusted-keys"],
+  ["A trusted key that could be guessed", DECIDE, " && !credential.principal?.guessable", "", "trusted-keys"],
+  ["A charge is stored before its answer", LIMITER, "await this.#records.stored();", "", "bill-model"],
+  ["A settlement counts once", LIMITER, " && !calls.has(settlementId(id))", "", "bill-model"],
+  ["Call ids outlive a crash", "src/domain/limits/records.ts", "!this.calls.needsArchiving()", "true", "shared-limits"],
+  [
+    "A report counts once",
+    "src/domain/billing/save-reports.ts",
+    "value ->> 1 > coalesce",
+    "value ->> 1 >= coalesce",
+    "usage",
+  ],
   ["The writer's wait", COMMIT, "if (leaseMs > 0)", "if (false)", "leases"],
   ["Telling the replicas", COMMIT, "await tellReplicas(runtime, replicas, notice);", "", "replicas"],
   ["A replica that was not told", TELL, 'return "failed";', 'return "told";', "replicas"],
@@ -46,6 +79,7 @@ const BREAKS: Break[] = [
   ["A retry counts once", "src/domain/limits/recent-calls.ts", "this.#times.has(id)", "false", "retries"],
 ];
 
+const chosen = BREAKS.filter(([step]) => step.includes(process.argv[2] ?? ""));
 const copy = mkdtempSync(join(tmpdir(), "keyward-mutations-"));
 
 /** The name of the first test that fails, if one does. */
@@ -78,10 +112,10 @@ try {
     cpSync(path, join(copy, path), { recursive: true });
   }
   symlinkSync(resolve("node_modules"), join(copy, "node_modules"), "junction");
-  const alreadyFailing = firstFailure([...new Set(BREAKS.map((entry) => entry[4]))]);
+  const alreadyFailing = firstFailure([...new Set(chosen.map((entry) => entry[4]))]);
   if (alreadyFailing) throw new Error(`With nothing broken, this test fails: ${alreadyFailing}`);
 
-  for (const [step, file, find, replacement, tests] of BREAKS) {
+  for (const [step, file, find, replacement, tests] of chosen) {
     const source = readFileSync(file, "utf8");
     if (!source.includes(find)) throw new Error(`${file} no longer has: ${find}`);
     writeFileSync(join(copy, file), source.replace(find, replacement));

@@ -103,9 +103,13 @@ export class SharedLimits {
   }
 
   #commit(request: SharedCharge): SharedResult {
+    const now = Date.now();
+    return this.#parts.records.gather(now, () => this.#count(request, now));
+  }
+
+  #count(request: SharedCharge, now: number): SharedResult {
     const { records, ledger, windows } = this.#parts;
     const { receipt, credits, provisional } = request;
-    const now = Date.now();
     records.rememberCall(receipt.id, now);
     const count = (window: NamedWindow): WindowStanding => {
       const { admitted, remaining, resetInMs } = windows.take(window, 1, now);

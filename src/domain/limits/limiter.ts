@@ -98,6 +98,7 @@ export class Limiter extends DurableObject<Env> {
   /** On an organization's object. Repeats are answered as by `admit`. */
   async admitShared(request: SharedCharge): Promise<SharedResult> {
     const answer = await this.#shared.charge(request);
+    await this.#records.stored();
     await this.#afterCharge();
     if (Date.now() >= this.#alarmAt) await this.#ensureAlarm();
     return answer;

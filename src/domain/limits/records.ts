@@ -1,4 +1,4 @@
-import { floorTo, MINUTE } from "../../base/time.ts";
+import { floorTo, MINUTE, sleep } from "../../base/time.ts";
 import type { LedgerState } from "../billing/ledger.ts";
 import type { UsageReport } from "../billing/protocol.ts";
 import type { BanEvent } from "./outbox.ts";
@@ -20,8 +20,6 @@ interface Values {
   events: QuotaEventState;
   /** Until when the table of settled holds is needed. */
   holds: number;
-  /** Only its call ids matter. */
-  [archive: `calls:${string}`]: true;
 }
 
 interface Stored {
@@ -32,12 +30,20 @@ interface Stored {
   calls?: string;
 }
 
+/** Calls that come closer together than this share their writes. */
+const BUSY_GAP_MS = 10;
+
 /** An object's storage, read through a copy in memory. A failed write resets the object, and the copy with it. */
 export class Records {
   readonly #storage: SyncKvStorage;
   readonly #calls = new RecentCalls();
   #values: Map<string, unknown> | undefined;
   #archiveLapsesAt = Infinity;
+  /** Written in memory, and waiting to be stored together. */
+  readonly #waiting = new Map<string, Stored>();
+  #isGathering = false;
+  #storing: Promise<void> | undefined;
+  #gatheredAt = 0;
 
   constructor(storage: SyncKvStorage) {
     this.#storage = storage;
@@ -63,8 +69,41 @@ export class Records {
   }
 
   write<Key extends keyof Values>(key: Key, value: Values[Key], lapsesAt: number | null): void {
-    this.#storage.put<Stored>(key, { value, lapsesAt, calls: this.calls.toStored() });
     this.#load().set(key, value);
+    this.#waiting.set(key, { value, lapsesAt });
+    if (!this.#isGathering) this.#storeWaiting();
+  }
+
+  /** Everything at once, so that storage never has a call's id without its count. */
+  #storeWaiting(): void {
+    if (this.#waiting.size === 0) return;
+    const calls = this.calls.toStored();
+    for (const [key, stored] of this.#waiting)
+      this.#storage.put<Stored>(key, { ...stored, calls: stored.calls ?? calls });
+    this.#waiting.clear();
+  }
+
+  /**
+   * Runs `work`. On a busy object its writes wait a moment, to be stored with those of the calls that arrive with it,
+   * since a write to disk costs more than all the rest of a call. Its caller must await `stored` before it answers.
+   */
+  gather<Result>(now: number, work: () => Result): Result {
+    this.#isGathering = now - this.#gatheredAt < BUSY_GAP_MS;
+    this.#gatheredAt = now;
+    try {
+      return work();
+    } finally {
+      this.#isGathering = false;
+    }
+  }
+
+  async stored(): Promise<void> {
+    if (this.#waiting.size === 0) return;
+    this.#storing ??= sleep(0).then(() => {
+      this.#storing = undefined;
+      this.#storeWaiting();
+    });
+    await this.#storing;
   }
 
   /**
@@ -76,7 +115,9 @@ export class Records {
     if (!this.calls.needsArchiving()) return;
     // Rounded, so that one alarm deletes many.
     const lapsesAt = floorTo(now + REMEMBERED_MS, MINUTE) + MINUTE;
-    this.write(`calls:${now} ${id}`, true, lapsesAt);
+    // With the ids as they are now, since more may be added before it is stored.
+    this.#waiting.set(`calls:${now} ${id}`, { value: true, lapsesAt, calls: this.calls.toStored() });
+    if (!this.#isGathering) this.#storeWaiting();
     this.#archiveLapsesAt = Math.min(this.#archiveLapsesAt, lapsesAt);
   }
 
@@ -88,12 +129,14 @@ export class Records {
   }
 
   delete(key: string): void {
+    this.#storeWaiting();
     this.#storage.delete(key);
     this.#load().delete(key);
   }
 
   /** When each record lapses. */
   lifetimes(): [key: string, lapsesAt: number][] {
+    this.#storeWaiting();
     return [...this.#storage.list<Stored>()].map(([key, { lapsesAt }]) => [key, lapsesAt ?? Infinity]);
   }
 }
