@@ -1,15 +1,9 @@
 // Every page, in each appearance. With SCREENSHOTS set to a folder, a picture of each is saved there.
 import { join } from "node:path";
-import axe from "axe-core";
 import { expect, test } from "vitest";
 import { deployWithUpstream, field, openBrowser, press, signIn } from "./support/browser.ts";
+import { APPEARANCES, faultsOf } from "./support/inspect.ts";
 import { EXPORT_FILE, fillWithSamples } from "./support/sample.ts";
-
-const APPEARANCES = {
-  light: { colorScheme: "light" },
-  dark: { colorScheme: "dark", viewport: { width: 1280, height: 800 } },
-  phone: { viewport: { width: 375, height: 740 }, isMobile: true },
-};
 
 function addresses({ key, keys, profile, organization, organizations, rule }) {
   return {
@@ -54,18 +48,6 @@ function addresses({ key, keys, profile, organization, organizations, rule }) {
     reencrypt: "provider-configs/reencrypt",
     audit: "audit",
   };
-}
-
-async function faultsOf(page) {
-  await page.evaluate(axe.source);
-  const { violations } = await page.evaluate(() => window.axe.run({ resultTypes: ["violations"] }));
-  const faults = violations.map(({ id, nodes }) => `${id} at ${nodes[0].target}`);
-  const tooWide = await page.evaluate(() =>
-    [...document.querySelectorAll("html, .table")]
-      .filter((box) => box.scrollWidth > box.clientWidth)
-      .map((box) => box.querySelector(":scope > table > caption")?.textContent ?? "the page"),
-  );
-  return [...faults, ...tooWide.map((name) => `${name} scrolls sideways`)];
 }
 
 test.for(Object.keys(APPEARANCES))(

@@ -1,28 +1,25 @@
-import type { Context, Hono } from "hono";
 import { PROBLEMS, type Refusal, refusal } from "../../base/errors.ts";
 import { SESSION_COOKIE } from "../../domain/sessions/console-sessions.ts";
 import type { Access, NamedLimit } from "../../guard/access.ts";
-import { type Credentials, isFromOtherSite } from "../../guard/auth-request.ts";
-import { type Runtime, refusalFor } from "../../storage/runtime.ts";
+import type { Credentials } from "../../guard/auth-request.ts";
+import type { Runtime } from "../../storage/runtime.ts";
 import { hasUpstream } from "../gateway/gateway.ts";
-import { authorize, credentialsOf, declaredAccess } from "../pipeline/authorize.ts";
-import { type OwnRoutes, type RequestContext, wantsWebSocket } from "../pipeline/request-context.ts";
+import { authorize, credentialsOf } from "../pipeline/authorize.ts";
+import type { RequestContext } from "../pipeline/request-context.ts";
 import { readCookie, withCookie } from "../ui/cookies.ts";
 import { Form, readForm, SECRET_FIELD } from "../ui/form.ts";
 import { pageContextOf } from "../ui/page-context.ts";
+import { type Answer, type App, type Method, mountPage } from "../ui/page-routes.ts";
 import { pageReply } from "../ui/replies.tsx";
 import { RefusedPage, SharedOriginPage, SignInPage, type Unsent } from "./ui/signed-out-pages.tsx";
 import { CONSOLE_PATH } from "./web/paths.ts";
 
-export type App = Pick<Hono<OwnRoutes>, "on">;
-export type Method = "GET" | "POST";
-type Answer = (context: RequestContext, id?: string) => Promise<Response>;
+export type { App, Method };
 
 /** Apart from `general`, so that browsing neither meets the API's limit nor uses it up. */
 export const CONSOLE_LIMIT: NamedLimit = { name: "console", limit: 600, windowSeconds: 60 };
 export const OPEN: Access = { public: true, limit: CONSOLE_LIMIT };
 
-const CROSS_SITE = refusal("forbidden", "Another site sent this request, so nothing was done.");
 const SHARED_ORIGIN = refusal("forbidden");
 
 function sharesOriginWithUpstream(runtime: Runtime): boolean {
@@ -67,24 +64,8 @@ export function admit(context: RequestContext, access: Access): Promise<Response
   return authorize(context, access, credentials, (refused) => renderRefusal(context, refused, credentials));
 }
 
-/** Mounts a route whose `answer` puts the request through the decision with `access`. */
 export function mountAnywhere(app: App, method: Method, path: string, access: Access, answer: Answer): void {
-  const handler = async (c: Context<OwnRoutes>): Promise<Response> => {
-    const context = c.env;
-    const { headers } = context.request;
-    context.sameOriginOnly = true;
-    // Ahead of the decision, so that another site can cause neither a change nor a strike.
-    if ((method === "POST" || wantsWebSocket(headers)) && isFromOtherSite(headers, context.origin)) {
-      return refusedReply(context, CROSS_SITE);
-    }
-    try {
-      return await answer(context, c.req.param("id"));
-    } catch (error) {
-      return refusedReply(context, refusalFor(context.runtime, error));
-    }
-  };
-  declaredAccess.set(handler, access);
-  app.on(method, CONSOLE_PATH + path, handler);
+  mountPage(app, method, CONSOLE_PATH + path, access, answer, refusedReply);
 }
 
 /** The same, except on an origin where an upstream's scripts could drive the route. */

@@ -1,12 +1,12 @@
 import { OWNER_PROFILE_ID } from "../../../../base/principal.ts";
 import { type KeyActivity, RECENT_HOURS } from "../../../../domain/keys/activity.ts";
 import type { KeyRecord } from "../../../../domain/keys/record.ts";
+import { StatusBadge } from "../../../ui/key-status.tsx";
 import { usePageContext } from "../../../ui/page-context.ts";
 import { Muted, Name, plural, Time, TimeAgo } from "../../../ui/parts.tsx";
 import { QuotaBar } from "../../../ui/quota-bar.tsx";
 import type { Column } from "../../../ui/table.tsx";
 import { href } from "../../web/paths.ts";
-import { StatusBadge } from "./status.tsx";
 
 export function OrganizationLink({ id, name }: { id: string | null; name: string | null }) {
   if (id === null || name === null) return <Muted>None</Muted>;

@@ -4,6 +4,7 @@ import { getKeyWithWarnings } from "../../../../domain/keys/trust.ts";
 import { readUsage } from "../../../../domain/keys/usage.ts";
 import { administrator } from "../../../../guard/access.ts";
 import { Chart, hoursAsked, PeriodPicker } from "../../../ui/chart.tsx";
+import { StatusBadge, Warnings } from "../../../ui/key-status.tsx";
 import { describeRate } from "../../../ui/limits.ts";
 import type { PageContext } from "../../../ui/page-context.ts";
 import { Card, Chips, Facts, LinkButton, Time } from "../../../ui/parts.tsx";
@@ -14,7 +15,6 @@ import { Page } from "../../ui/page.tsx";
 import { QuotaCard } from "../../ui/quota-card.tsx";
 import { href } from "../../web/paths.ts";
 import { OrganizationLink } from "./columns.tsx";
-import { StatusBadge, Warnings } from "./status.tsx";
 
 function describeTrust({ trusted }: KeyRecord, { organization }: Partial<KeyActivity>): string {
   if (trusted) return "Yes";

@@ -8,6 +8,7 @@ import { administrator, keyGeneration } from "../../../../guard/access.ts";
 import { Checkbox, type Choice, Input, Select } from "../../../ui/fields.tsx";
 import type { Form } from "../../../ui/form.ts";
 import { Hidden, PostForm } from "../../../ui/forms.tsx";
+import { StatusBadge } from "../../../ui/key-status.tsx";
 import { Card, Chips, formatCount, Muted, plural, Time } from "../../../ui/parts.tsx";
 import { type Column, Table } from "../../../ui/table.tsx";
 import type { App } from "../../access.tsx";
@@ -16,7 +17,6 @@ import { Page } from "../../ui/page.tsx";
 import { done } from "../../web/notices.ts";
 import { href } from "../../web/paths.ts";
 import { type FileImport, holdingUpload, importFile, OPTION_NAMES } from "./import-file.ts";
-import { StatusBadge } from "./status.tsx";
 
 const PREVIEW_PATH = "/keys/import";
 const CONFIRM_PATH = "/keys/import/confirm";

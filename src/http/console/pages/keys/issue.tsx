@@ -1,13 +1,14 @@
 // The two ways to be shown a secret: creating a key and rotating one.
 
 import { parseInput } from "../../../../base/errors.ts";
-import { DAY, HOUR, SECOND } from "../../../../base/time.ts";
 import { newKey, rotation } from "../../../../domain/keys/input.ts";
 import { getKey } from "../../../../domain/keys/list.ts";
 import { createKey, rotateKey } from "../../../../domain/keys/manage.ts";
 import type { IssuedKey } from "../../../../domain/keys/record.ts";
 import { keyGeneration } from "../../../../guard/access.ts";
-import { type Choice, Select } from "../../../ui/fields.tsx";
+import { Select } from "../../../ui/fields.tsx";
+import { GRACES, SecretBox } from "../../../ui/issued-key.tsx";
+import { Warnings } from "../../../ui/key-status.tsx";
 import type { PageContext } from "../../../ui/page-context.ts";
 import { LinkButton } from "../../../ui/parts.tsx";
 import { pageReply } from "../../../ui/replies.tsx";
@@ -18,14 +19,6 @@ import { Page } from "../../ui/page.tsx";
 import { onceToken, onlyOnce } from "../../web/once.ts";
 import { href } from "../../web/paths.ts";
 import { keyFields, keyInput, keyValues, withOrganizationId } from "./fields.tsx";
-import { Warnings } from "./status.tsx";
-
-const GRACES: Choice[] = [
-  ["0", "Stops at once"],
-  [`${HOUR / SECOND}`, "Works for 1 more hour"],
-  [`${DAY / SECOND}`, "Works for 1 more day"],
-  [`${(7 * DAY) / SECOND}`, "Works for 7 more days"],
-];
 
 /** The reply to the POST itself, with no redirect: rotating the signed-in key has ended the session by now. */
 function shownOnce(pageContext: PageContext, title: string, issued: IssuedKey): Response {
@@ -38,12 +31,7 @@ function shownOnce(pageContext: PageContext, title: string, issued: IssuedKey): 
       <Warnings record={issued} />
       <div class="card padded stack" data-shown-once={next}>
         <p class="banner warn">Copy the key now. Keyward keeps only its hash, so it cannot be shown again.</p>
-        <div class="secret">
-          <code id="issued-key">{key}</code>
-          <button type="button" class="button primary" data-copy="issued-key" aria-live="polite">
-            Copy
-          </button>
-        </div>
+        <SecretBox secret={key} />
         <div>
           <p class="hint">Clients send it in a header:</p>
           <pre>{`curl -H "${header}: $KEY" ${context.origin}/keyward/whoami`}</pre>

@@ -4,6 +4,7 @@ import { getOrganization, type OrganizationRecord } from "../../../../domain/ide
 import { readKeyActivity } from "../../../../domain/keys/activity.ts";
 import { countUnrevokedKeys, listKeys } from "../../../../domain/keys/list.ts";
 import { administrator } from "../../../../guard/access.ts";
+import { isSpent } from "../../../ui/key-status.tsx";
 import { describeQuota, describeRate } from "../../../ui/limits.ts";
 import { isOperator, type PageContext } from "../../../ui/page-context.ts";
 import { Card, Empty, Facts, formatCount, LinkButton, Time } from "../../../ui/parts.tsx";
@@ -17,7 +18,7 @@ import { QuotaCard } from "../../ui/quota-card.tsx";
 import { usageChartOf } from "../../ui/usage-chart.tsx";
 import { href } from "../../web/paths.ts";
 import { keyColumns } from "../keys/columns.tsx";
-import { isSpent, OrganizationBadge } from "./status.tsx";
+import { OrganizationBadge } from "./status.tsx";
 
 const CHART_DAYS = 30;
 const MOST_KEYS = 10;

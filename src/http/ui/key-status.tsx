@@ -1,13 +1,17 @@
-import { DAY } from "../../../../base/time.ts";
-import type { KeyActivity } from "../../../../domain/keys/activity.ts";
-import type { KeyRecord } from "../../../../domain/keys/record.ts";
-import { Badge, type Tone } from "../../../ui/parts.tsx";
-import { isSpent } from "../organizations/status.tsx";
+import { DAY } from "../../base/time.ts";
+import type { OrganizationStanding } from "../../domain/billing/organization-standing.ts";
+import type { KeyActivity } from "../../domain/keys/activity.ts";
+import type { KeyRecord } from "../../domain/keys/record.ts";
+import { Badge, type Tone } from "./parts.tsx";
 
 const EXPIRING_MS = 7 * DAY;
 
 type Lifetime = Pick<KeyRecord, "status" | "expiresAt">;
 type Condition = [label: string, tone: Tone, reason?: string];
+
+export function isSpent({ quota, credits }: Pick<OrganizationStanding, "quota" | "credits">): boolean {
+  return quota?.remaining === 0 && credits <= 0;
+}
 
 /** Green is kept for a key that is known to have quota left. */
 function conditionOf({ status, expiresAt }: Lifetime, { quota, organization }: Partial<KeyActivity>): Condition {

@@ -1,0 +1,20 @@
+import axe from "axe-core";
+
+export const APPEARANCES = {
+  light: { colorScheme: "light" },
+  dark: { colorScheme: "dark", viewport: { width: 1280, height: 800 } },
+  phone: { viewport: { width: 375, height: 740 }, isMobile: true },
+};
+
+/** What axe finds on the page, and anything on it that scrolls sideways. */
+export async function faultsOf(page) {
+  await page.evaluate(axe.source);
+  const { violations } = await page.evaluate(() => window.axe.run({ resultTypes: ["violations"] }));
+  const faults = violations.map(({ id, nodes }) => `${id} at ${nodes[0].target}`);
+  const tooWide = await page.evaluate(() =>
+    [...document.querySelectorAll("html, .table")]
+      .filter((box) => box.scrollWidth > box.clientWidth)
+      .map((box) => box.querySelector(":scope > table > caption")?.textContent ?? "the page"),
+  );
+  return [...faults, ...tooWide.map((name) => `${name} scrolls sideways`)];
+}
