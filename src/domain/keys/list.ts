@@ -1,4 +1,18 @@
-import { and, count, eq, getTableColumns, gt, inArray, isNotNull, isNull, lte, or, type SQL, sql } from "drizzle-orm";
+import {
+  and,
+  count,
+  eq,
+  getTableColumns,
+  gt,
+  inArray,
+  isNotNull,
+  isNull,
+  lte,
+  ne,
+  or,
+  type SQL,
+  sql,
+} from "drizzle-orm";
 import { z } from "zod";
 import { fail } from "../../base/errors.ts";
 import { idField, roleField, textField } from "../../base/fields.ts";
@@ -31,9 +45,12 @@ export const keyQuery = pageQuery.extend({
 });
 export type KeyQuery = z.output<typeof keyQuery>;
 
-/** A key in an organization manages only that organization's keys. */
-export function managedBy({ organizationId }: Principal): SQL | undefined {
-  return organizationId === null ? undefined : eq(apiKeys.organizationId, organizationId);
+/** A key in an organization manages only that organization's keys. A caller of a lower role, as the portal is, sees no Administrator key. */
+export function managedBy({ organizationId, role }: Principal): SQL | undefined {
+  return and(
+    organizationId === null ? undefined : eq(apiKeys.organizationId, organizationId),
+    role === "Administrator" ? undefined : ne(apiKeys.role, "Administrator"),
+  );
 }
 
 /** `created_by` is an `actorId`. A caller in an organization learns the names of no keys or profiles outside it. */
