@@ -70,7 +70,7 @@ describe("a customer", () => {
   test.for([
     [[], ["Quota", "Details"]],
     [["Admin.ApiKeys.View"], ["Quota", "Usage in the last 30 days", "Keys", "Details"]],
-    [["Admin.Security.View"], ["Quota", "Details", "History"]],
+    [["Admin.Security.View"], ["Quota", "Recent failures", "Details", "History"]],
   ])("seen with the further scopes %j shows %j", async ([scopes, headings]) => {
     const keyward = start();
     const { id } = await addCustomer(keyward, "Northwind");
@@ -126,6 +126,21 @@ test("a customer's own administrator can use the console with its quota spent, a
   for (const path of [`/organizations/${id}`, "/keys/new"]) expect((await tab.get(path)).status).toBe(200);
   expect((await tab.post("/sign-out")).status).toBe(303);
   expect(await bill()).toEqual([1, 100]);
+});
+
+test("a key's failures are on its page and its organization's, and stay behind when it is moved", async () => {
+  const keyward = start();
+  const first = await addCustomer(keyward, "Northwind");
+  const second = await addCustomer(keyward, "Contoso", { role: "Administrator", scopes: BUILT_IN_SCOPES });
+  await spend(keyward, first.key, 100);
+  await keyward.as(first.key.key).get("/books/7");
+  await keyward.succeed("patch", `/admin/api-keys/${first.keyId}`, { organizationId: second.id });
+  const [operator, tenant] = [await signedIn(keyward), await signedIn(keyward, second.key.key)];
+  const failure = "GET /books/7 429 quota_exceeded The organization has used up";
+  expect(textOf(await operator.get(`/keys/${first.keyId}`))).toContain(failure);
+  expect(textOf(await operator.get(`/organizations/${first.id}`))).toContain(failure);
+  expect(textOf(await operator.get(`/organizations/${second.id}`))).toContain("No failures");
+  expect(textOf(await tenant.get(`/keys/${first.keyId}`))).toContain("No failures");
 });
 
 describe("the usage page", () => {

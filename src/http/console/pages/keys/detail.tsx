@@ -13,6 +13,7 @@ import { route } from "../../routes.ts";
 import { historyCard } from "../../ui/history.tsx";
 import { Page } from "../../ui/page.tsx";
 import { QuotaCard } from "../../ui/quota-card.tsx";
+import { failuresCard } from "../../ui/recent-failures.tsx";
 import { href } from "../../web/paths.ts";
 import { OrganizationLink } from "./columns.tsx";
 
@@ -53,8 +54,9 @@ async function keyPage(pageContext: PageContext) {
   const hours = hoursAsked(pageContext);
   // First, since it saves the calls that this isolate has counted, and with them the last use.
   const usage = await readUsage(runtime, caller, id, hours);
-  const [record, history] = await Promise.all([
+  const [record, failures, history] = await Promise.all([
     getKeyWithWarnings(runtime, caller, id),
+    failuresCard(pageContext, { keyId: id }),
     historyCard(pageContext, "key"),
   ]);
   const activity: Partial<KeyActivity> = (await readKeyActivity(runtime, caller, [record])).get(id) ?? {};
@@ -98,6 +100,7 @@ async function keyPage(pageContext: PageContext) {
           ]}
         />
       </Card>
+      {failures}
       {history}
     </Page>
   );

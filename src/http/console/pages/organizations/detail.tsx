@@ -15,6 +15,7 @@ import { route } from "../../routes.ts";
 import { historyCard } from "../../ui/history.tsx";
 import { Page } from "../../ui/page.tsx";
 import { QuotaCard } from "../../ui/quota-card.tsx";
+import { failuresCard } from "../../ui/recent-failures.tsx";
 import { usageChartOf } from "../../ui/usage-chart.tsx";
 import { href } from "../../web/paths.ts";
 import { keyColumns } from "../keys/columns.tsx";
@@ -124,10 +125,11 @@ async function organizationPage(pageContext: PageContext) {
   ]);
   const seesKeys = may("Admin.ApiKeys.View");
   const isMetered = Boolean(standing.planId || standing.quota || standing.rateLimit);
-  const [keyCount, usage, keys, history] = await Promise.all([
+  const [keyCount, usage, keys, failures, history] = await Promise.all([
     seesKeys && countUnrevokedKeys(runtime, caller, id),
     seesKeys && isMetered && usageCard(pageContext),
     seesKeys && keysCard(pageContext),
+    failuresCard(pageContext, { organizationId: id }),
     historyCard(pageContext, "organization"),
   ]);
   const actions = (
@@ -158,6 +160,7 @@ async function organizationPage(pageContext: PageContext) {
       )}
       {usage}
       {keys}
+      {failures}
       <Details record={record} standing={standing} />
       {history}
     </Page>
