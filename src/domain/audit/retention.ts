@@ -5,6 +5,7 @@ import { requireDatabase } from "../../storage/cache/snapshot.ts";
 import { auditLog, bans, consoleSessions, keyUsage, securityCounts } from "../../storage/db/schema.ts";
 import { writesPerRow, writeWithinBudget } from "../../storage/db/write-budget.ts";
 import type { Runtime } from "../../storage/runtime.ts";
+import { lapsedRequestRows } from "../requests/retention.ts";
 
 /** D1 runs one query at a time, so a backlog goes in short slices that requests can get between. */
 const ROWS_PER_SLICE = 5000;
@@ -13,7 +14,7 @@ const MOST_SLICES = 30;
 /** A slice must fit in what is left of a daily write budget. At this size, a full one takes under a tenth. */
 const SLICES_PER_BUDGET = 200;
 
-/** Deletes counts and automatic bans past the retention. What an administrator changed is kept for good. */
+/** Deletes counts, logged requests and automatic bans past their retention. What an administrator changed is kept for good. */
 export async function applyRetention(runtime: Runtime, now: number): Promise<void> {
   const { db, settings } = runtime;
   await requireDatabase(runtime);
@@ -25,6 +26,7 @@ export async function applyRetention(runtime: Runtime, now: number): Promise<voi
     // A lifted ban's row is kept for a day, so that a late copy of the ban cannot list it again.
     [bans, and(lt(bans.bannedUntil, now), lt(bans.changedAt, now - DAY))],
     [consoleSessions, lt(consoleSessions.expiresAt, now)],
+    ...lapsedRequestRows(settings, now),
   ];
   const limit = Math.min(ROWS_PER_SLICE, Math.ceil((settings.dailyWriteBudget ?? Infinity) / SLICES_PER_BUDGET));
   const slices = lapsed.map(([table, where]) => ({

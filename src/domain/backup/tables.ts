@@ -37,6 +37,9 @@ export const LEFT_OUT: Readonly<Record<string, string>> = {
   presented_organizations: "The same, for organizations.",
   daily_usage: "It can be millions of rows. GET /keyward/usage exports it.",
   daily_key_usage: "The same.",
+  request_log: "A few days of one deployment's requests.",
+  traffic_counts: "Statistics.",
+  low_quotas: "Notes for the overview, which the next request makes again.",
   console_sessions: "A restore must not sign anyone back in.",
 };
 

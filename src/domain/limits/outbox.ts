@@ -28,7 +28,7 @@ export interface BanEvent {
 
 const DELIVERY_TIMEOUT_MS = 5 * SECOND;
 
-function auditRow({ id, at, ip, action, actor, ban }: BanEvent) {
+export function auditRow({ id, at, ip, action, actor, ban }: BanEvent) {
   const details = ban
     ? { bannedUntil: toIso(ban.until), failedAttempts: ban.failedAttempts, source: ban.source, reason: ban.reason }
     : {};
