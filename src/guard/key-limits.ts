@@ -8,7 +8,7 @@ import type { Balance, Receipt, SharedCharge, SharedResult } from "../domain/bil
 import { type ChargeOutcome, charge, toOutcome } from "../domain/limits/charge.ts";
 import type { ChargeRequest, NamedWindow } from "../domain/limits/protocol.ts";
 import { callLimiter, type LimiterName } from "../domain/limits/stub.ts";
-import { newCallId } from "../storage/objects.ts";
+import { isOverloaded, newCallId } from "../storage/objects.ts";
 import type { Runtime } from "../storage/runtime.ts";
 import type { NamedLimit } from "./access.ts";
 import { limitRefusal, type RateStatus, toRefusal, toWindow } from "./rate-status.ts";
@@ -114,7 +114,7 @@ export async function chargeKey(
       ownOutcome = await charge(runtime, `key:${keyId}`, own, { freshUntil, verified: true, callId: receipt.id });
     }
   } catch (error) {
-    cancelCharge(runtime, receipt);
+    if (!isOverloaded(error)) cancelCharge(runtime, receipt);
     throw error;
   }
 

@@ -4,9 +4,14 @@ import { call, type DependencyError, type Runtime } from "./runtime.ts";
 /** The pause before each further try. */
 const RETRY_PAUSES_MS = [0, 50];
 
+/** Such an object has dropped the call unread. */
+export function isOverloaded(error: unknown): boolean {
+  return (error as { cause?: { overloaded?: boolean } }).cause?.overloaded === true;
+}
+
 /** After a timeout the caller has waited long enough, and an overloaded object needs fewer calls. */
-function mayRetry({ cause }: DependencyError): boolean {
-  return !(cause instanceof DeadlineError) && !(cause as { overloaded?: boolean } | undefined)?.overloaded;
+function mayRetry(error: DependencyError): boolean {
+  return !(error.cause instanceof DeadlineError) && !isOverloaded(error);
 }
 
 /**

@@ -5,6 +5,7 @@ import type { Account } from "../../base/principal.ts";
 
 export interface AccountTerms extends Account {
   planId: string | null;
+  /** Also 0 if its plan is missing, as after a hand edit, since its keys would then have no limit. */
   enabled: 0 | 1;
   /** Whether a key of the organization has been presented since it had an account. */
   presented: 0 | 1;
@@ -13,7 +14,7 @@ export interface AccountTerms extends Account {
 /** One JSON value, since a batch's results lose columns that share a name. Null where there is no organization. */
 export const accountTerms = sql`iif(organizations.id is null, null, json_object(
     'planId', organizations.plan_id,
-    'enabled', organizations.enabled,
+    'enabled', organizations.enabled and (organizations.plan_id is null or plans.id is not null),
     'rateLimit', json(coalesce(organizations.rate_limit, plans.rate_limit)),
     'quota', json(coalesce(organizations.quota, plans.quota)),
     'credits', json_object(

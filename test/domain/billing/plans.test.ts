@@ -158,6 +158,12 @@ describe("an organization", () => {
     expect([(await enable()).status, await keyward.whoami(acme.key)]).toEqual([200, "200"]);
   });
 
+  it("is refused, and not left unlimited, if its plan's row is missing", async () => {
+    const { key } = await customerOn(startKeyward());
+    await queryD1("delete from plans");
+    expect(await startKeyward().whoami(key)).toBe("401 inactive_owner");
+  });
+
   it("can change nothing that it pays for, whatever scopes its key holds", async () => {
     const keyward = startKeyward();
     const acme = await customerOn(

@@ -1,5 +1,5 @@
 import { describe, expect, it } from "vitest";
-import { outcomes, times } from "../../support/client.ts";
+import { outcomes, sleep, times } from "../../support/client.ts";
 import { customerOn, MONTHLY, PER_MINUTE } from "../../support/customers.ts";
 import { advanceClock, startKeyward } from "../../support/worker/keyward.ts";
 import { abortAllDurableObjects } from "../../support/worker/runtime.ts";
@@ -130,6 +130,16 @@ describe("when the organization's object fails", () => {
     await expect.poll(acme.bill).toEqual([1, 1]);
     await expect.poll(async () => (await acme.me()).quota).toMatchObject({ limit: 5, used: 1 });
     expect(keyward.upstream.requests).toHaveLength(1);
+  });
+
+  it("an overloaded one is not called again, even to cancel", async () => {
+    const keyward = startKeyward();
+    const { key } = await customerOn(keyward);
+    keyward.storage.clear();
+    keyward.storage.break("DO", () => Promise.reject(Object.assign(new Error("overloaded"), { overloaded: true })));
+    expect(await keyward.whoami(key)).toBe("503 unavailable");
+    await sleep(50);
+    expect(keyward.storage.count("DO")).toBe(1);
   });
 
   it("200 calls whose answers are all lost in one crash are each counted once", async () => {
