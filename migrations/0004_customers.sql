@@ -44,6 +44,27 @@ CREATE TABLE `presented_organizations` (
 	`organization_id` text PRIMARY KEY NOT NULL
 );
 --> statement-breakpoint
+CREATE TABLE `portal_forms` (
+	`organization_id` text NOT NULL,
+	`id` text NOT NULL,
+	`sent_at` integer NOT NULL,
+	PRIMARY KEY(`organization_id`, `id`)
+);
+--> statement-breakpoint
+CREATE TABLE `portal_sessions` (
+	`hash` text PRIMARY KEY NOT NULL,
+	`kind` text NOT NULL,
+	`minter` text NOT NULL,
+	`organization_id` text NOT NULL,
+	`role` text NOT NULL,
+	`scopes` text NOT NULL,
+	`read_only` integer NOT NULL,
+	`return_url` text,
+	`expires_at` integer NOT NULL,
+	`ended` integer DEFAULT false NOT NULL
+);
+--> statement-breakpoint
+CREATE INDEX `portal_sessions_by_expiry` ON `portal_sessions` (`expires_at`);--> statement-breakpoint
 CREATE TABLE `low_quotas` (
 	`id` text PRIMARY KEY NOT NULL,
 	`organization_id` text,

@@ -15,7 +15,18 @@ export type CredentialRef =
   | { kind: "key"; hash: string }
   | { kind: "bootstrap"; digest: string }
   | { kind: "jwt"; subject: string; expiresAt: number }
-  | { kind: "localhost" };
+  | { kind: "localhost" }
+  | { kind: "portal"; hash: string };
+
+/** What a portal link was minted for. */
+export interface PortalTerms {
+  organizationId: string;
+  /** These two are what its keys get. */
+  role: Role;
+  scopes: string[];
+  readOnly: boolean;
+  returnUrl: string | null;
+}
 
 /** What confines a key besides its role and scopes. */
 export interface Restrictions {
@@ -43,7 +54,7 @@ export interface Account {
 }
 
 export interface Principal {
-  /** Null for a JWT. */
+  /** Null for a JWT and in the portal. */
   keyId: string | null;
   name: string;
   role: Role;
@@ -66,6 +77,8 @@ export interface Principal {
   ephemeral?: true;
   /** Presented as a console session. */
   sessionHash?: string;
+  /** Presented as a portal link or session. `minter` is as it is now. */
+  portal?: PortalTerms & { minter: Principal };
 }
 
 /** Who makes a change, and from where. */
@@ -90,7 +103,9 @@ export type Identity = { miss?: boolean } & (
     }
 );
 
-export function actorId({ keyId, ownerId }: Principal): string {
+/** The portal acts under its minter's id. Its name tells the two apart. */
+export function actorId({ keyId, ownerId, portal }: Principal): string {
+  if (portal) return actorId(portal.minter);
   return keyId ?? `profile:${ownerId}`;
 }
 

@@ -306,6 +306,11 @@ export interface Schemas {
     isSecret: boolean;
     updatedAt: string;
   };
+  PortalLink: {
+    /** Works once. It is a secret until then. */
+    url: string;
+    expiresAt: string;
+  };
   RequestEntry: {
     requestId: string;
     at: string;
@@ -1126,6 +1131,22 @@ export interface Operations {
       reencrypted: number;
       unreadable: Array<string>;
     };
+  };
+  "POST /keyward/portal/sessions": {
+    params: undefined;
+    query: undefined;
+    body: {
+      organizationId: string;
+      /** Where the portal's link back to your site leads. */
+      returnUrl?: string;
+      /** The role of the keys that the customer creates. Default: Consumer. Never Administrator. */
+      role?: "Consumer" | "Curator" | "Administrator";
+      /** Their scopes. Default: the role's. An empty list means none. */
+      scopes?: Array<string> | string;
+      /** The customer can look, and change nothing. */
+      readOnly?: boolean;
+    };
+    reply: Schemas["PortalLink"];
   };
   "GET /keyward/requests": {
     params: undefined;

@@ -1,6 +1,7 @@
 import type { Client } from "../base/client.ts";
 import { isListedOrigin } from "../base/cors.ts";
 import type { Settings } from "../base/settings.ts";
+import type { PortalCredential } from "../domain/portal/identify.ts";
 import { type FoundKey, findKeyElsewhere, findOurKey, SUBPROTOCOLS } from "./credential-places.ts";
 
 /** Everything that might be a credential. `identify` picks one. */
@@ -22,6 +23,8 @@ export interface Credentials {
   /** The same, for a page that could set headers only because CORS_ALLOWED_ORIGINS has `*`. */
   fromUnlistedOrigin?: boolean;
   session?: string;
+  /** Read only by the portal's own routes, which read nothing else. */
+  portal?: PortalCredential;
   /** Meets every condition of the localhost bypass. */
   localhost?: boolean;
 }
@@ -97,7 +100,7 @@ export function isKeyless({ key, typed, bearer, queryToken, elsewhere }: Credent
 }
 
 export function mayHoldCredential(given: Credentials): boolean {
-  return !isKeyless(given) || Boolean(given.session || given.elsewhere || given.query);
+  return !isKeyless(given) || Boolean(given.session || given.portal || given.elsewhere || given.query);
 }
 
 /** Cheap, and true wherever a key that Keyward generated could decide. */

@@ -7,6 +7,7 @@ import { recogniseEphemeralKey } from "../domain/ephemeral/grants.ts";
 import { hasTokenShape } from "../domain/ephemeral/token.ts";
 import { identifyJwt, looksLikeJwt, namesIssuer } from "../domain/identity/jwt.ts";
 import { expectedKeyQuery, identifyKey, identifyRoot, NO_MATCH } from "../domain/keys/authenticate.ts";
+import { identifyPortal } from "../domain/portal/identify.ts";
 import { identifySession } from "../domain/sessions/console-sessions.ts";
 import type { FactQuery, Facts } from "../storage/facts.ts";
 import type { Runtime } from "../storage/runtime.ts";
@@ -111,6 +112,7 @@ async function identifyFallback(
     if (text) return readFrom(`the query value ${name}`, await checkToken(facts, text), fromOtherSite);
   }
   if (session) return identifySession(facts, await sha256Hex(session));
+  if (given.portal) return identifyPortal(facts, given.portal);
   if (given.localhost) return identifyRoot(facts, { kind: "localhost" });
 
   if (!elsewhere || isTooLong(elsewhere.text)) return undefined;

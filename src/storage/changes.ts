@@ -3,7 +3,7 @@ import type { Fact } from "./facts.ts";
 
 /** `credentials` stands for every fact, and `roles` for every profile's. */
 export type Tag =
-  "rules" | "credentials" | "roles" | `${"key" | "owner" | "organization" | "plan" | "session"}:${string}`;
+  "rules" | "credentials" | "roles" | `${"key" | "owner" | "organization" | "plan" | "session" | "portal"}:${string}`;
 
 /** A version, and the last few changes that led to it, oldest first. */
 export interface History {
@@ -30,6 +30,7 @@ export function tagsSince({ version, changes }: History, known: string): Set<Tag
 /** The tags of the changes that can alter a fact. */
 export function tagsOf(cacheKey: string, fact: Fact): Tag[] {
   if ("origin" in fact) return ["credentials", cacheKey as Tag];
+  if ("minter" in fact) return ["credentials", cacheKey as Tag, `organization:${fact.terms.organizationId}`];
   if ("roleScopes" in fact) return ["credentials", "roles", `owner:${fact.id}`];
   const tags: Tag[] = ["credentials", `key:${fact.keyId}`];
   const { ownerId, organizationId, planId } = fact.key?.principal ?? {};

@@ -2,7 +2,7 @@
 
 import type { Role } from "../base/access.ts";
 import type { SortableAddress } from "../base/ip.ts";
-import type { Principal } from "../base/principal.ts";
+import type { CredentialRef, PortalTerms, Principal } from "../base/principal.ts";
 import type { History } from "./changes.ts";
 import type { Runtime } from "./runtime.ts";
 
@@ -63,6 +63,16 @@ export interface KnownProfile {
   roleScopes: string[];
 }
 
+export interface KnownPortalSession {
+  kind: "link" | "session";
+  minter: CredentialRef;
+  terms: PortalTerms;
+  expiresAt: number;
+  ended: boolean;
+  /** Null once it is deleted. */
+  organization: { planId: string | null; enabled: boolean } | null;
+}
+
 export interface FactTypes {
   /** By a presented key. The `id` is its salted digest. */
   key: KnownSecret;
@@ -72,13 +82,16 @@ export interface FactTypes {
   profile: KnownProfile;
   /** By a console session's hash. `origin` is the credential that signed in, as JSON. */
   session: { origin: string; expiresAt: number };
+  /** By the hash of a portal link's or session's token. */
+  portal: KnownPortalSession;
 }
 
 export type Fact = FactTypes[keyof FactTypes];
 
 /** An `id` is never a secret, so it can be stored and compared. */
 export type FactQuery =
-  { kind: "key"; id: string; text: string; salt: string } | { kind: "secret" | "profile" | "session"; id: string };
+  | { kind: "key"; id: string; text: string; salt: string }
+  | { kind: "secret" | "profile" | "session" | "portal"; id: string };
 
 export function cacheKeyOf({ kind, id }: Pick<FactQuery, "kind" | "id">): string {
   return kind === "key" ? id : `${kind}:${id}`;

@@ -1,7 +1,7 @@
 // Who may change what. After a call, no credential may be able to do anything new unless the caller could grant it.
 import { isBuiltInScope, outranks, QUOTA_PERIODS, type Requirement } from "../../base/access.ts";
 import { fail } from "../../base/errors.ts";
-import { describeLack, holdsScope, type Principal, type Restrictions } from "../../base/principal.ts";
+import { describeLack, holdsScope, type PortalTerms, type Principal, type Restrictions } from "../../base/principal.ts";
 
 /** What one credential can do. */
 export interface Permissions
@@ -21,7 +21,7 @@ export interface Transition {
 }
 
 /** The fields in which `candidate` allows something that `limit` does not. */
-function loosenedRestrictions(limit: Restrictions, candidate: Restrictions): string[] {
+export function loosenedRestrictions(limit: Restrictions, candidate: Restrictions): string[] {
   const { expiresAt, allowedRanges: ranges, rateLimit: rate, quota } = candidate;
   const within = {
     expiresAt: (expiresAt ?? Infinity) <= (limit.expiresAt ?? Infinity),
@@ -96,6 +96,12 @@ function requireTrustGrantable(caller: Principal, isNew: boolean): void {
   fail("forbidden", `${action} needs the scope Admin.Security.Edit and a caller outside any organization.`);
 }
 
+/** A portal session uses the Admin.ApiKeys scopes, but hands out only the role and the scopes that it was minted with. */
+export function isWithinSession(session: PortalTerms, { role, scopes }: Pick<Permissions, "role" | "scopes">): boolean {
+  const granted = new Set(session.scopes);
+  return !outranks(role, session.role) && scopes.every((scope) => granted.has(scope));
+}
+
 /** The one comparison: throws a 403 unless the caller could have granted all that the credential gains. */
 export function requireGrantable(caller: Principal, transition: Transition): void {
   const gain = gainOf(transition);
@@ -105,6 +111,8 @@ export function requireGrantable(caller: Principal, transition: Transition): voi
     fail("forbidden", "Naming another owner needs the scope Admin.Users.Edit.");
   }
   requireHeld(caller, gain);
+  if (caller.portal && !isWithinSession(caller.portal, gain))
+    fail("forbidden", "This key is stronger than the session.");
   if (gain.trusted) requireTrustGrantable(caller, !transition.before?.trusted);
 
   // Other roles may be looser than the caller, so that a short-lived admin key can issue a customer's key.

@@ -115,7 +115,7 @@ export function keyDrafter(principal: Principal, references: References): (input
       description: input.description ?? null,
       prefix: prefixOf(id),
       role,
-      scopes: input.scopes?.length ? input.scopes : scopesFor(role, assignment.ownerId),
+      scopes: principal.portal?.scopes ?? (input.scopes?.length ? input.scopes : scopesFor(role, assignment.ownerId)),
       ...assignment,
       formerOwnerName: null,
       createdBy: actorId(principal),

@@ -5,6 +5,7 @@ import { generateKey, hashKey, prefixOf } from "../../base/key-format.ts";
 import type { Caller } from "../../base/principal.ts";
 import { SECOND, toIso } from "../../base/time.ts";
 import { anyRow, CHANGED_MEANWHILE, type Check, retryingOnChange } from "../../storage/db/checks.ts";
+import type { Statement } from "../../storage/db/client.ts";
 import { commit } from "../../storage/db/commit.ts";
 import { apiKeys, keySecrets } from "../../storage/db/schema.ts";
 import { query, type Runtime } from "../../storage/runtime.ts";
@@ -24,6 +25,12 @@ import {
   toKeyRecord,
 } from "./record.ts";
 import { trustChange, withWarnings } from "./trust.ts";
+
+/** More for the transaction that issues a secret. Its checks come first. */
+export interface Addition {
+  checks: Check[];
+  writes: Statement[];
+}
 
 /** `meta` is the operator's own data, which the audit log should not multiply. */
 function auditDetails({ meta, expiresAt, ...fields }: KeyPatch): Record<string, unknown> {
@@ -58,7 +65,12 @@ function asRead({ id, revision }: KeyRow): Check {
   return { holds, otherwise: CHANGED_MEANWHILE };
 }
 
-export async function createKey(runtime: Runtime, caller: Caller, input: NewKey): Promise<IssuedKey> {
+export async function createKey(
+  runtime: Runtime,
+  caller: Caller,
+  input: NewKey,
+  addition?: Addition,
+): Promise<IssuedKey> {
   const { db, settings } = runtime;
   const references = await readReferences(runtime, [assignmentFor(caller.principal, input)]);
   const row = keyDrafter(caller.principal, references)(input);
@@ -66,12 +78,13 @@ export async function createKey(runtime: Runtime, caller: Caller, input: NewKey)
   const catalogue = await catalogueChange(runtime, row.scopes);
   const trust = await trustChange(runtime, [row]);
   await commit(runtime, caller, {
-    checks: [references.stillThere, ...catalogue.checks, ...roomForKeys([row])],
+    checks: [...(addition?.checks ?? []), references.stillThere, ...catalogue.checks, ...roomForKeys([row])],
     writes: [
       db.insert(apiKeys).values(row),
       db.insert(keySecrets).values(secret.row),
       ...catalogue.writes,
       ...trust.writes,
+      ...(addition?.writes ?? []),
     ],
     audit: {
       action: "key.create",
@@ -92,7 +105,8 @@ export function updateKey(runtime: Runtime, caller: Caller, id: string, patch: K
     const before = await requireUnrevoked(runtime, caller, id);
     const changes = { ...patch, foldedName: foldName(patch.name ?? before.name), revision: before.revision + 1 };
     const after = { ...before, ...changes };
-    requireHeld(caller.principal, before);
+    // The portal only renames, which grants nothing. So it may edit any key that its minter could.
+    requireHeld(caller.principal.portal?.minter ?? caller.principal, before);
     requireGrantable(caller.principal, { before: permissionsOf(before), after: permissionsOf(after) });
     const references = await readReferences(runtime, [after]);
     const names = namesOf(after, references);
@@ -124,7 +138,13 @@ async function saltOf(runtime: Runtime, id: string): Promise<string | undefined>
   return row?.salt ?? undefined;
 }
 
-export function rotateKey(runtime: Runtime, caller: Caller, id: string, graceSeconds: number): Promise<IssuedKey> {
+export function rotateKey(
+  runtime: Runtime,
+  caller: Caller,
+  id: string,
+  graceSeconds: number,
+  addition?: Addition,
+): Promise<IssuedKey> {
   const { db, settings } = runtime;
   return retryingOnChange(async () => {
     const before = await requireUnrevoked(runtime, caller, id);
@@ -138,7 +158,7 @@ export function rotateKey(runtime: Runtime, caller: Caller, id: string, graceSec
     const outlivesGrace = or(isNull(keySecrets.retiresAt), gt(keySecrets.retiresAt, retiresAt));
     const changes = { prefix: prefixOf(id), revision: before.revision + 1 };
     await commit(runtime, caller, {
-      checks: [asRead(before)],
+      checks: [...(addition?.checks ?? []), asRead(before)],
       writes: [
         db
           .update(keySecrets)
@@ -146,6 +166,7 @@ export function rotateKey(runtime: Runtime, caller: Caller, id: string, graceSec
           .where(and(eq(keySecrets.keyId, id), outlivesGrace)),
         db.insert(keySecrets).values(secret.row),
         db.update(apiKeys).set(changes).where(eq(apiKeys.id, id)),
+        ...(addition?.writes ?? []),
       ],
       audit: { action: "key.rotate", target: id, details: { graceSeconds } },
       invalidates: "credentials",

@@ -1,12 +1,13 @@
 import { decodeEscapes } from "../../domain/policy/readings.ts";
 import { SESSION_COOKIE } from "../../domain/sessions/console-sessions.ts";
+import { PORTAL_COOKIE } from "../../domain/sessions/portal-sessions.ts";
 import { SUBPROTOCOLS, subprotocolsIn, tokenInSubprotocol } from "../../guard/credential-places.ts";
 import { identityHeaders } from "../pipeline/headers.ts";
 import { isSecure, type RequestContext, wantsWebSocket } from "../pipeline/request-context.ts";
 import type { HoldsSecret } from "./secrets-filter.ts";
 
-/** With or without the prefix that it has over HTTPS. */
-export const OUR_COOKIE = new RegExp(`^\\s*(__(Host|Secure)-)?${SESSION_COOKIE}\\s*=`, "i");
+/** The console's or the portal's, with or without a prefix that it could have over HTTPS. */
+export const OUR_COOKIE = new RegExp(`^\\s*(__(Host|Secure)-)?(${SESSION_COOKIE}|${PORTAL_COOKIE})\\s*=`, "i");
 
 /** X-Request-Id is always Keyward's own, so the client's travels under this name. */
 export const CLIENT_REQUEST_ID = "x-client-request-id";

@@ -4,7 +4,7 @@ import { ORGANIZATION_DISABLED, type Refusal, RefusalError, refusal } from "../.
 import { describeError } from "../../base/log.ts";
 import type { Principal } from "../../base/principal.ts";
 import type { Database, Statement } from "./client.ts";
-import { apiKeys, keySecrets, organizations, profiles, state } from "./schema.ts";
+import { apiKeys, keySecrets, organizations, portalSessions, profiles, state } from "./schema.ts";
 
 /** A condition that must be true inside a change's own transaction. */
 export interface Check {
@@ -68,11 +68,36 @@ export async function retryingOnChange<Result>(edit: () => Promise<Result>): Pro
 const CALLER_LAPSED = refusal("revoked_key", "Your credential stopped working before this change was saved.");
 const CALLER_CHANGED = refusal("conflict", "Your own access changed before this change was saved. Try again.");
 
-/** The caller was judged on a cached or an earlier read; these confirm it at the moment of writing. */
-export function callerChecks(
-  { credential, keyId, ownerId, organizationId, revision }: Principal,
+export const PORTAL_ENDED = refusal("expired_key", "The portal link or session has ended.");
+export const PORTAL_PAUSED = refusal("inactive_owner", "This account is disabled, so its portal is closed.");
+
+/** A customer is told nothing of the minter. An edit of it may have left the session alive, so that asks for another try. */
+function portalChecks(
+  hash: string,
+  { organizationId, minter }: NonNullable<Principal["portal"]>,
   now: number,
 ): Check[] {
+  const { ended, expiresAt } = portalSessions;
+  const itsOrganization = eq(organizations.id, organizationId);
+  return [
+    {
+      holds: anyRow(portalSessions, eq(portalSessions.hash, hash), eq(ended, false), gt(expiresAt, now)),
+      otherwise: PORTAL_ENDED,
+    },
+    { holds: anyRow(organizations, itsOrganization), otherwise: PORTAL_ENDED },
+    { holds: anyRow(organizations, itsOrganization, eq(organizations.enabled, true)), otherwise: PORTAL_PAUSED },
+    ...callerChecks(minter, now).map((check) =>
+      check.otherwise === CALLER_CHANGED ? check : { ...check, otherwise: PORTAL_ENDED },
+    ),
+  ];
+}
+
+/** The caller was judged on a cached or an earlier read; these confirm it at the moment of writing. */
+export function callerChecks(
+  { credential, keyId, ownerId, organizationId, revision, portal }: Principal,
+  now: number,
+): Check[] {
+  if (portal && credential.kind === "portal") return portalChecks(credential.hash, portal, now);
   const ownerIsActive = {
     holds: anyRow(profiles, eq(profiles.id, ownerId), eq(profiles.status, "active")),
     otherwise: refusal("inactive_owner"),

@@ -4,7 +4,7 @@ import { cacheKeyOf, type Fact, type FactQuery } from "../facts.ts";
 import type { Runtime } from "../runtime.ts";
 import { listed } from "./bulk.ts";
 import type { Statement } from "./client.ts";
-import { consoleSessions, profiles, roles } from "./schema.ts";
+import { consoleSessions, organizations, portalSessions, profiles, roles } from "./schema.ts";
 import {
   copiesQuery,
   decidingCopy,
@@ -71,6 +71,20 @@ async function queryFor(runtime: Runtime, kind: FactQuery["kind"], queries: Fact
         .from(consoleSessions)
         .where(inArray(consoleSessions.hash, listed(ids)));
       return kindQuery(statement, (rows) => rows.map(({ hash, ...session }) => [hash, session]));
+    }
+    case "portal": {
+      const { enabled, planId } = organizations;
+      const statement = db
+        .select({ session: portalSessions, organization: { enabled, planId } })
+        .from(portalSessions)
+        .leftJoin(organizations, eq(organizations.id, portalSessions.organizationId))
+        .where(inArray(portalSessions.hash, listed(ids)));
+      return kindQuery(statement, (rows) =>
+        rows.map(({ session: { hash, kind, minter, expiresAt, ended, ...terms }, organization }) => [
+          hash,
+          { kind, minter, expiresAt, ended, terms, organization },
+        ]),
+      );
     }
   }
 }
