@@ -35,6 +35,7 @@ function addresses({ key, keys, profile, organization, organizations, rule }) {
     "organization-long": `organizations/${organizations[4].id}`,
     "organization-no-plan": `organizations/${organizations[6].id}`,
     "organization-credits": `organizations/${organization.id}/credits`,
+    "portal-link": `organizations/${organization.id}/portal`,
     plans: "plans",
     "plan-new": "plans/new",
     "plan-delete": "plans/pro/delete",
@@ -82,6 +83,10 @@ test.for(Object.keys(APPEARANCES))(
     await field(page, "Expires").fill("");
     await press(page, "Create key");
     await inspect("shown-once");
+
+    await page.goto(`organizations/${samples.organization.id}/portal`);
+    await press(page, "Create link");
+    await inspect("portal-link-shown");
 
     await page.goto("keys/import");
     await field(page, "Export file").setInputFiles(EXPORT_FILE);

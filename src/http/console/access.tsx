@@ -1,9 +1,8 @@
 import { PROBLEMS, type Refusal, refusal } from "../../base/errors.ts";
 import { SESSION_COOKIE } from "../../domain/sessions/console-sessions.ts";
+import { sharesOriginWithUpstream } from "../../domain/sessions/shared-origin.ts";
 import type { Access, NamedLimit } from "../../guard/access.ts";
 import type { Credentials } from "../../guard/auth-request.ts";
-import type { Runtime } from "../../storage/runtime.ts";
-import { hasUpstream } from "../gateway/gateway.ts";
 import { authorize, credentialsOf } from "../pipeline/authorize.ts";
 import type { RequestContext } from "../pipeline/request-context.ts";
 import { readCookie, withCookie } from "../ui/cookies.ts";
@@ -21,11 +20,6 @@ export const CONSOLE_LIMIT: NamedLimit = { name: "console", limit: 600, windowSe
 export const OPEN: Access = { public: true, limit: CONSOLE_LIMIT };
 
 const SHARED_ORIGIN = refusal("forbidden");
-
-function sharesOriginWithUpstream(runtime: Runtime): boolean {
-  const { development, adminHostname, consoleSharedOrigin } = runtime.settings;
-  return hasUpstream(runtime) && !development && !adminHostname && !consoleSharedOrigin;
-}
 
 function refusedReply(context: RequestContext, refused: Refusal, unsent?: Unsent): Response {
   const pageContext = context.decision?.principal && pageContextOf(context);
@@ -71,7 +65,7 @@ export function mountAnywhere(app: App, method: Method, path: string, access: Ac
 /** The same, except on an origin where an upstream's scripts could drive the route. */
 export function mountOnOwnOrigin(app: App, method: Method, path: string, access: Access, answer: Answer): void {
   mountAnywhere(app, method, path, access, async (context, id) => {
-    if (!sharesOriginWithUpstream(context.runtime)) return answer(context, id);
+    if (!sharesOriginWithUpstream(context.runtime.settings)) return answer(context, id);
     return (await admit(context, OPEN)) ?? pageReply(<SharedOriginPage />, { refusal: SHARED_ORIGIN });
   });
 }

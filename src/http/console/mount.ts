@@ -18,6 +18,7 @@ import { mountKeyList } from "./pages/keys/list.tsx";
 import { mountOrganizationDetail } from "./pages/organizations/detail.tsx";
 import { mountOrganizationEditing } from "./pages/organizations/edit.tsx";
 import { mountOrganizationList } from "./pages/organizations/list.tsx";
+import { mountPortalLink } from "./pages/organizations/portal-link.tsx";
 import { mountOverview } from "./pages/overview/index.ts";
 import { mountPlans } from "./pages/plans.tsx";
 import { mountPolicy } from "./pages/policy.tsx";
@@ -78,6 +79,7 @@ export function mountConsole(app: App): void {
   mountOrganizationList(app);
   mountOrganizationEditing(app);
   mountOrganizationDetail(app);
+  mountPortalLink(app);
   mountPlans(app);
   mountUsage(app);
   mountProviderConfigs(app);

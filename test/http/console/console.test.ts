@@ -126,7 +126,8 @@ describe("access", () => {
     for (const path of privatePaths("POST").filter((path) => path !== "/sign-out")) {
       expect(await tab.post(path), path).toMatchObject({
         status: 403,
-        text: expect.stringContaining("needs the scope"),
+        // The route for a portal link takes a View scope, and then asks for those that the link would hand out.
+        text: expect.stringContaining(path.endsWith("/portal") ? "Admin.ApiKeys.Create" : "needs the scope"),
       });
     }
   });

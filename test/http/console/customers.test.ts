@@ -143,6 +143,17 @@ test("a key's failures are on its page and its organization's, and stay behind w
   expect(textOf(await tenant.get(`/keys/${first.keyId}`))).toContain("No failures");
 });
 
+test("a caller who may only view keys can make only a read-only portal link", async () => {
+  const keyward = start();
+  const { id } = await addCustomer(keyward, "Northwind");
+  const tab = await signedIn(keyward, await adminKey(keyward, ["Admin.Organizations.View", "Admin.ApiKeys.View"]));
+  const path = linkOf(await tab.get(`/organizations/${id}`), "Portal link");
+  expect((await edit(tab, path, { readOnly: undefined })).status).toBe(403);
+  expect(textOf(await edit(tab, path, {}))).toContain("https://api.example.com/keyward/portal/");
+  const { items } = await keyward.succeed("get", "/admin/audit?action=organization.portal_link");
+  expect(items).toMatchObject([{ target: id, details: { readOnly: true } }]);
+});
+
 describe("the usage page", () => {
   test("splits by key, and its file is the API's", async () => {
     const keyward = start();

@@ -137,6 +137,11 @@ async function organizationPage(pageContext: PageContext) {
       <LinkButton kind="danger" needs="Admin.Organizations.Edit" to={href(`/organizations/${id}/delete`)}>
         Delete
       </LinkButton>
+      {record.enabled && (
+        <LinkButton needs="Admin.ApiKeys.View" to={href(`/organizations/${id}/portal`)}>
+          Portal link
+        </LinkButton>
+      )}
       {isOperator(pageContext) && (
         <LinkButton needs="Admin.Organizations.Edit" to={href(`/organizations/${id}/credits`)}>
           Add credits
