@@ -109,6 +109,20 @@ CREATE TABLE `traffic_counts` (
 );
 --> statement-breakpoint
 CREATE INDEX `traffic_counts_by_hour` ON `traffic_counts` (`hour`);--> statement-breakpoint
+CREATE TABLE `webhooks` (
+	`seq` integer PRIMARY KEY NOT NULL,
+	`id` text NOT NULL,
+	`url` text NOT NULL,
+	`events` text NOT NULL,
+	`enabled` integer NOT NULL,
+	`secret` text NOT NULL,
+	`created_at` integer NOT NULL,
+	`revision` integer DEFAULT 0 NOT NULL,
+	`failing_since` integer,
+	`last_error` text
+);
+--> statement-breakpoint
+CREATE UNIQUE INDEX `webhooks_id_unique` ON `webhooks` (`id`);--> statement-breakpoint
 ALTER TABLE `api_keys` ADD `trusted` integer DEFAULT false NOT NULL;--> statement-breakpoint
 ALTER TABLE `organizations` ADD `folded_name` text;--> statement-breakpoint
 ALTER TABLE `organizations` ADD `plan_id` text;--> statement-breakpoint

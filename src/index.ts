@@ -1,6 +1,7 @@
 import { route } from "./app.ts";
 import type { Env } from "./base/env.ts";
 import { applyRetention } from "./domain/audit/retention.ts";
+import { wakeWebhooks } from "./domain/webhooks/events.ts";
 import { serve } from "./http/pipeline/serve.ts";
 import { createRuntime, type Runtime } from "./storage/runtime.ts";
 import { warmUp } from "./warm-up.ts";
@@ -18,7 +19,12 @@ export default {
   fetch(request: Request, env: Env, execution: Runtime["execution"]): Promise<Response> {
     return serve(request, env, execution, route);
   },
-  scheduled(_controller: ScheduledController, env: Env, execution: Runtime["execution"]): Promise<void> {
-    return applyRetention(createRuntime(env, execution), Date.now());
+  async scheduled(_controller: ScheduledController, env: Env, execution: Runtime["execution"]): Promise<void> {
+    const runtime = createRuntime(env, execution);
+    try {
+      await applyRetention(runtime, Date.now());
+    } finally {
+      await wakeWebhooks(runtime);
+    }
   },
 } satisfies ExportedHandler<Env>;

@@ -311,6 +311,42 @@ export interface Schemas {
     url: string;
     expiresAt: string;
   };
+  Webhook: {
+    id: string;
+    url: string;
+    events: Array<string>;
+    enabled: boolean;
+    createdAt: string;
+    /** Null unless the last attempt failed. */
+    failingSince: string | null;
+    lastError: string | null;
+  };
+  CreatedWebhook: {
+    id: string;
+    url: string;
+    events: Array<string>;
+    enabled: boolean;
+    createdAt: string;
+    /** Null unless the last attempt failed. */
+    failingSince: string | null;
+    lastError: string | null;
+    /** Verifies the deliveries. It is never shown again. */
+    secret: string;
+  };
+  WebhookDelivery: {
+    id: string;
+    /** The `webhook-id` header, which is the same on every attempt. */
+    eventId: string;
+    type: string;
+    at: string;
+    succeeded: boolean;
+    /** The receiver's HTTP status. Null if it gave none. */
+    status: number | null;
+    error: string | null;
+    durationMs: number;
+    /** The JSON that was sent. */
+    body: string;
+  };
   RequestEntry: {
     requestId: string;
     at: string;
@@ -1147,6 +1183,89 @@ export interface Operations {
       readOnly?: boolean;
     };
     reply: Schemas["PortalLink"];
+  };
+  "GET /keyward/webhooks": {
+    params: undefined;
+    query: {
+      limit?: number;
+      cursor?: string;
+    };
+    body: undefined;
+    reply: {
+      items: Array<Schemas["Webhook"]>;
+      total: number;
+      nextCursor: string | null;
+    };
+  };
+  "POST /keyward/webhooks": {
+    params: undefined;
+    query: undefined;
+    body: {
+      url: string;
+      events: Array<"*" | "backup.create" | "backup.restore" | "ban.automatic" | "ban.create" | "ban.lift" | "console.sign_in" | "console.sign_out" | "ephemeral_key.create" | "ip_rule.create" | "ip_rule.delete" | "ip_rule.update" | "key.create" | "key.expiring" | "key.import" | "key.revoke" | "key.revoke_all" | "key.rotate" | "key.update" | "organization.create" | "organization.credits" | "organization.delete" | "organization.update" | "plan.delete" | "plan.update" | "policy.update" | "profile.create" | "profile.delete" | "profile.update" | "provider_config.delete" | "provider_config.put" | "provider_config.reencrypt" | "quota.exceeded" | "quota.low" | "role.update" | "webhook.create" | "webhook.delete" | "webhook.update">;
+      enabled?: boolean;
+    };
+    reply: Schemas["CreatedWebhook"];
+  };
+  "GET /keyward/webhooks/{id}": {
+    params: {
+      id: string;
+    };
+    query: undefined;
+    body: undefined;
+    reply: Schemas["Webhook"];
+  };
+  "PATCH /keyward/webhooks/{id}": {
+    params: {
+      id: string;
+    };
+    query: undefined;
+    body: {
+      url?: string;
+      events?: Array<"*" | "backup.create" | "backup.restore" | "ban.automatic" | "ban.create" | "ban.lift" | "console.sign_in" | "console.sign_out" | "ephemeral_key.create" | "ip_rule.create" | "ip_rule.delete" | "ip_rule.update" | "key.create" | "key.expiring" | "key.import" | "key.revoke" | "key.revoke_all" | "key.rotate" | "key.update" | "organization.create" | "organization.credits" | "organization.delete" | "organization.update" | "plan.delete" | "plan.update" | "policy.update" | "profile.create" | "profile.delete" | "profile.update" | "provider_config.delete" | "provider_config.put" | "provider_config.reencrypt" | "quota.exceeded" | "quota.low" | "role.update" | "webhook.create" | "webhook.delete" | "webhook.update">;
+      enabled?: boolean;
+    };
+    reply: Schemas["Webhook"];
+  };
+  "DELETE /keyward/webhooks/{id}": {
+    params: {
+      id: string;
+    };
+    query: undefined;
+    body: undefined;
+    reply: undefined;
+  };
+  "POST /keyward/webhooks/{id}/test": {
+    params: {
+      id: string;
+    };
+    query: undefined;
+    body: Record<string, never>;
+    reply: Schemas["WebhookDelivery"];
+  };
+  "GET /keyward/webhooks/{id}/deliveries": {
+    params: {
+      id: string;
+    };
+    query: {
+      limit?: number;
+      cursor?: string;
+    };
+    body: undefined;
+    reply: {
+      items: Array<Schemas["WebhookDelivery"]>;
+      total: number;
+      nextCursor: string | null;
+    };
+  };
+  "POST /keyward/webhooks/{id}/deliveries/{deliveryId}/resend": {
+    params: {
+      id: string;
+      deliveryId: string;
+    };
+    query: undefined;
+    body: Record<string, never>;
+    reply: Schemas["WebhookDelivery"];
   };
   "GET /keyward/requests": {
     params: undefined;

@@ -1,6 +1,7 @@
 import type { Env } from "../base/env.ts";
 import { toIso } from "../base/time.ts";
 import type { auditLog } from "./db/schema.ts";
+import { callWithRetries } from "./objects.ts";
 import { call, type Runtime } from "./runtime.ts";
 
 export interface AuditRecord {
@@ -34,4 +35,14 @@ export function feedOf(env: Env): Feed {
 
 export async function publishEvents(runtime: Runtime, events: FeedEvent[]): Promise<void> {
   await call(runtime, "Durable Object", feedOf(runtime.env).publish(events));
+}
+
+export interface WebhookWatch {
+  watchAuditLog(): Promise<void>;
+}
+
+/** Has the audit log looked at for webhooks' events now, and every few seconds from now on. */
+export function watchAuditLog(runtime: Runtime): Promise<void> {
+  const watcher = () => runtime.env.KEYWARD_FEED.getByName("webhooks") as unknown as WebhookWatch;
+  return callWithRetries(runtime, () => watcher().watchAuditLog());
 }

@@ -1,4 +1,6 @@
 import { randomBytes, utf8 } from "../../base/crypto.ts";
+import { fail } from "../../base/errors.ts";
+import type { Settings } from "../../base/settings.ts";
 
 const FORMAT = "v1";
 
@@ -31,4 +33,17 @@ export async function unseal(
   } catch {
     return undefined;
   }
+}
+
+export function requireSecretsKey({ secretsKey }: Settings): string {
+  return secretsKey ?? fail("invalid_request", "A secret cannot be stored until the SECRETS_KEY setting is set.");
+}
+
+/** Opens a value that SECRETS_KEY or SECRETS_KEY_PREVIOUS sealed. */
+export async function unsealWithEither(
+  { secretsKey, previousSecretsKey }: Settings,
+  reference: string,
+  stored: string,
+): Promise<string | undefined> {
+  return (await unseal(secretsKey, reference, stored)) ?? unseal(previousSecretsKey, reference, stored);
 }

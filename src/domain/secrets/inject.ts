@@ -2,7 +2,7 @@ import { fail } from "../../base/errors.ts";
 import { memoize } from "../../base/memoize.ts";
 import type { Settings } from "../../base/settings.ts";
 import type { Rules } from "../../storage/facts.ts";
-import { unseal } from "./cipher.ts";
+import { unsealWithEither } from "./cipher.ts";
 
 const openedValues = memoize((_: Rules) => new Map<string, string>());
 
@@ -10,10 +10,7 @@ async function open(settings: Settings, rules: Rules, reference: string): Promis
   const problem = (what: string) =>
     fail("misconfigured", `The policy injects the provider config ${reference}, which ${what}.`);
   const [, stored, isSecret] = rules.providerConfigs.find(([name]) => name === reference) ?? problem("does not exist");
-  const value = isSecret
-    ? ((await unseal(settings.secretsKey, reference, stored)) ??
-      (await unseal(settings.previousSecretsKey, reference, stored)))
-    : stored;
+  const value = isSecret ? await unsealWithEither(settings, reference, stored) : stored;
   const text = value?.trim() ?? problem("neither SECRETS_KEY nor SECRETS_KEY_PREVIOUS opens");
   return /[^\t -~\xa0-\uffff]/.test(text)
     ? problem("has a line break or control character that no header can hold")

@@ -1,15 +1,16 @@
 import { and, eq, type SQL } from "drizzle-orm";
 import { z } from "zod";
-import { fail } from "../../base/errors.ts";
 import { CONFIG_NAME, storableText } from "../../base/fields.ts";
 import type { Caller } from "../../base/principal.ts";
 import { toIso } from "../../base/time.ts";
 import { anyRow } from "../../storage/db/checks.ts";
+import type { Statement } from "../../storage/db/client.ts";
 import { commit } from "../../storage/db/commit.ts";
 import { listPage, type Page, type PageQuery } from "../../storage/db/paging.ts";
-import { providerConfigs } from "../../storage/db/schema.ts";
+import { providerConfigs, webhooks } from "../../storage/db/schema.ts";
 import { query, type Runtime } from "../../storage/runtime.ts";
-import { seal, unseal } from "./cipher.ts";
+import { secretReference } from "../webhooks/signing.ts";
+import { requireSecretsKey, seal, unseal } from "./cipher.ts";
 import { configFitsInjected } from "./injected-size.ts";
 
 const MASK = "********";
@@ -42,12 +43,6 @@ function at({ provider, name }: { provider: string; name?: string }): SQL | unde
   return and(eq(providerConfigs.provider, provider), name === undefined ? undefined : eq(providerConfigs.name, name));
 }
 
-function requireSecretsKey({ settings }: Runtime): string {
-  return (
-    settings.secretsKey ?? fail("invalid_request", "A secret cannot be stored until the SECRETS_KEY setting is set.")
-  );
-}
-
 export function listProviderConfigs(
   runtime: Runtime,
   provider: string | undefined,
@@ -69,7 +64,7 @@ export async function putProviderConfig(
   { value, isSecret }: z.output<typeof configValue>,
 ): Promise<void> {
   const reference = referenceOf(address);
-  const stored = isSecret ? await seal(requireSecretsKey(runtime), reference, value) : value;
+  const stored = isSecret ? await seal(requireSecretsKey(runtime.settings), reference, value) : value;
   const set = { value: stored, isSecret, updatedAt: Date.now() };
   await commit(runtime, caller, {
     checks: [configFitsInjected(reference, stored)],
@@ -100,28 +95,50 @@ export async function deleteProviderConfigs(
   });
 }
 
+/** Every stored ciphertext. A replacement is matched by the old one, so that a value saved meanwhile is left alone. */
+async function readSealed(runtime: Runtime) {
+  const { db } = runtime;
+  const [configs, signingSecrets] = await query(
+    runtime,
+    db.batch([
+      db.select().from(providerConfigs).where(eq(providerConfigs.isSecret, true)),
+      db.select({ id: webhooks.id, secret: webhooks.secret }).from(webhooks),
+    ]),
+  );
+  return [
+    ...configs.map((row) => ({
+      reference: referenceOf(row),
+      sealed: row.value,
+      replace: (value: string): Statement =>
+        db
+          .update(providerConfigs)
+          .set({ value })
+          .where(and(at(row), eq(providerConfigs.value, row.value))),
+    })),
+    ...signingSecrets.map((row) => ({
+      reference: secretReference(row.id),
+      sealed: row.secret,
+      replace: (secret: string): Statement =>
+        db.update(webhooks).set({ secret }).where(eq(webhooks.secret, row.secret)),
+    })),
+  ];
+}
+
 /** Re-encrypts with SECRETS_KEY each secret that only SECRETS_KEY_PREVIOUS decrypts, and lists those that neither does. */
 export async function reencryptSecrets(runtime: Runtime, caller: Caller): Promise<Reencryption> {
-  const { db, settings } = runtime;
-  const secretsKey = requireSecretsKey(runtime);
-  const replacements: [old: ConfigAddress & { value: string }, renewed: string][] = [];
+  const { settings } = runtime;
+  const secretsKey = requireSecretsKey(settings);
+  const writes: Statement[] = [];
   const unreadable: string[] = [];
-  for (const row of await query(runtime, db.select().from(providerConfigs).where(eq(providerConfigs.isSecret, true)))) {
-    const reference = referenceOf(row);
-    if ((await unseal(secretsKey, reference, row.value)) !== undefined) continue;
-    const value = await unseal(settings.previousSecretsKey, reference, row.value);
+  for (const { reference, sealed, replace } of await readSealed(runtime)) {
+    if ((await unseal(secretsKey, reference, sealed)) !== undefined) continue;
+    const value = await unseal(settings.previousSecretsKey, reference, sealed);
     if (value === undefined) unreadable.push(reference);
-    else replacements.push([row, await seal(secretsKey, reference, value)]);
+    else writes.push(replace(await seal(secretsKey, reference, value)));
   }
-  const result = { reencrypted: replacements.length, unreadable };
+  const result = { reencrypted: writes.length, unreadable };
   await commit(runtime, caller, {
-    // Matched by the old ciphertext, so that a value saved meanwhile is left alone.
-    writes: replacements.map(([old, value]) =>
-      db
-        .update(providerConfigs)
-        .set({ value })
-        .where(and(at(old), eq(providerConfigs.value, old.value))),
-    ),
+    writes,
     audit: { action: "provider_config.reencrypt", target: null, details: result },
     invalidates: "rules",
     only: [],

@@ -8,9 +8,14 @@ import { visibleAuditIds } from "../../domain/audit/log.ts";
 import { identifyCredentialRef } from "../../domain/keys/credential-ref.ts";
 import { type BanCollector, type BanEvent, saveAutomaticBans } from "../../domain/limits/outbox.ts";
 import { identifySession } from "../../domain/sessions/console-sessions.ts";
+import type { Delivery, DeliveryPage } from "../../domain/webhooks/delivery-log.ts";
+import type { WebhookEvent } from "../../domain/webhooks/message.ts";
+import { WebhookSender } from "../../domain/webhooks/sender.ts";
+import type { WebhookObject } from "../../domain/webhooks/stub.ts";
+import { AuditWatcher } from "../../domain/webhooks/watcher.ts";
 import { LIVE_FEED } from "../../guard/access.ts";
 import { CachedFacts } from "../../storage/cache/cached-facts.ts";
-import type { Feed, FeedEvent } from "../../storage/events.ts";
+import type { Feed, FeedEvent, WebhookWatch } from "../../storage/events.ts";
 import type { Facts } from "../../storage/facts.ts";
 import { createRuntime } from "../../storage/runtime.ts";
 import type { Listener } from "./join.ts";
@@ -36,19 +41,51 @@ async function eventsFor(facts: Facts, { origin, sessionHash }: Listener, events
 /** The ceiling on what automatic bans cost D1. Past it they wait in their addresses' outboxes. */
 const BAN_BATCHES = { perSecond: 2, burst: 5, mostEvents: 1000 };
 
-/** Fans events out to hibernating WebSockets, and saves automatic bans in batches. It stores nothing itself. */
-export class EventFeed extends DurableObject<Env> implements Feed, BanCollector {
+/**
+ * An object's name gives it one of three jobs, since a deployment made by 0.1.0 has no other class for them.
+ * - `feed` fans events out to hibernating WebSockets, and saves automatic bans in batches. It stores nothing.
+ * - `webhooks` watches the audit log.
+ * - `webhook:ID` sends one webhook's events.
+ */
+export class EventFeed extends DurableObject<Env> implements Feed, BanCollector, WebhookWatch, WebhookObject {
+  readonly #runtime = () => createRuntime(this.env, this.ctx);
+  readonly #watcher = new AuditWatcher(this.ctx.storage, this.#runtime);
+  readonly #sender = new WebhookSender(this.ctx.storage, this.#runtime);
   readonly #banBatches = new TokenBucket(BAN_BATCHES.perSecond, BAN_BATCHES.burst);
   readonly #bans = new Batcher<BanEvent, void>(
     async (events) => {
       this.#banBatches.take(Date.now());
-      this.ctx.waitUntil(this.publish(await saveAutomaticBans(createRuntime(this.env, this.ctx), events)));
+      this.ctx.waitUntil(this.publish(await saveAutomaticBans(this.#runtime(), events)));
     },
     { mostItems: BAN_BATCHES.mostEvents, delayMs: () => this.#banBatches.waitMs(Date.now()) },
   );
 
   collectBans(events: BanEvent[]): Promise<void> {
     return this.#bans.add(events);
+  }
+
+  watchAuditLog(): Promise<void> {
+    return this.#watcher.watch();
+  }
+
+  wakeWebhook(id: string, findsExpiringKeys?: boolean): Promise<void> {
+    return this.#sender.wake(id, findsExpiringKeys);
+  }
+
+  queueEvents(id: string, events: WebhookEvent[]): Promise<void> {
+    return this.#sender.add(id, events);
+  }
+
+  sendEvent(id: string, event: WebhookEvent): Promise<Delivery | undefined> {
+    return this.#sender.sendNow(id, event);
+  }
+
+  resendDelivery(id: string, deliveryId: string): Promise<Delivery | undefined> {
+    return this.#sender.resend(id, deliveryId);
+  }
+
+  async listDeliveries(limit: number, before?: number): Promise<DeliveryPage> {
+    return this.#sender.deliveries(limit, before);
   }
 
   override async fetch(request: Request): Promise<Response> {
@@ -66,6 +103,8 @@ export class EventFeed extends DurableObject<Env> implements Feed, BanCollector 
   }
 
   override async alarm(): Promise<void> {
+    if (this.#watcher.isActive) return this.#watcher.alarm();
+    if (this.#sender.isActive) return this.#sender.alarm();
     if ((await this.#deliver([])) > 0) await this.ctx.storage.setAlarm(Date.now() + RECHECK_MS);
   }
 
@@ -83,7 +122,7 @@ export class EventFeed extends DurableObject<Env> implements Feed, BanCollector 
     let facts: Facts | undefined;
     for (const socket of this.ctx.getWebSockets().filter(({ readyState }) => readyState === WebSocket.OPEN)) {
       try {
-        facts ??= new CachedFacts(createRuntime(this.env, this.ctx), "uncached");
+        facts ??= new CachedFacts(this.#runtime(), "uncached");
         const visible = await eventsFor(facts, socket.deserializeAttachment(), events);
         if (!visible) socket.close(CLOSE.policyViolation, "The credential no longer allows this feed.");
         if (!visible || socket.readyState !== WebSocket.OPEN) continue;

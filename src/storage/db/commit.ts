@@ -6,7 +6,7 @@ import { sleep } from "../../base/time.ts";
 import type { ChangeNotice } from "../cache/replica-protocol.ts";
 import { tellReplicas } from "../cache/tell-replicas.ts";
 import type { Tag } from "../changes.ts";
-import { type AuditRecord, publishEvents, toAuditRecord } from "../events.ts";
+import { type AuditRecord, publishEvents, toAuditRecord, watchAuditLog } from "../events.ts";
 import { call, inBackground, type Runtime } from "../runtime.ts";
 import { type Check, callerChecks, checkStatement, failedCheck } from "./checks.ts";
 import type { Database, Statement } from "./client.ts";
@@ -54,7 +54,8 @@ interface Leases {
 function selectLeases(db: Database) {
   const { version, changes, rulesVersion, hasImportedKeys } = state;
   const ms = sql<number>`max(lease_ms, isolate_leases_end_at - ${DATABASE_NOW})`.as("ms");
-  return db.select({ ms, version, changes, rulesVersion, hasImportedKeys }).from(state);
+  const hasWebhooks = sql<number>`exists (select 1 from webhooks where enabled)`.as("has_webhooks");
+  return db.select({ ms, hasWebhooks, version, changes, rulesVersion, hasImportedKeys }).from(state);
 }
 
 export async function waitForLeaseExpiry(leaseMs: number): Promise<void> {
@@ -67,7 +68,7 @@ async function transact(
   caller: Caller,
   statements: Statement[],
   { checks: own = [], bulk }: Pick<Change, "checks" | "bulk">,
-): Promise<{ leases: Leases; results: unknown[] }> {
+): Promise<{ leases: Leases; hasWebhooks: boolean; results: unknown[] }> {
   const { db, settings } = runtime;
   const checks = [...callerChecks(caller.principal, Date.now()), ...own];
   const guards = checks.map((check, index) => checkStatement(db, check, index));
@@ -75,9 +76,13 @@ async function transact(
   try {
     const batch = db.batch([selectLiveReplicas(db), ...guards, ...statements, selectLeases(db)]);
     const [replicas, ...results] = await call(runtime, "D1", batch, timeoutMs);
-    const [{ ms, ...notice }] = results.pop() as [Awaited<ReturnType<typeof selectLeases>>[number]];
+    const [{ ms, hasWebhooks, ...notice }] = results.pop() as [Awaited<ReturnType<typeof selectLeases>>[number]];
     const isolateMs = Math.max(ms, ...replicas.map(({ isolateLeaseMs }) => isolateLeaseMs));
-    return { leases: { isolateMs, replicas, notice }, results: results.slice(guards.length) };
+    return {
+      leases: { isolateMs, replicas, notice },
+      hasWebhooks: hasWebhooks === 1,
+      results: results.slice(guards.length),
+    };
   } catch (error) {
     const check = failedCheck(error, checks);
     throw check ? new RefusalError(check.otherwise) : error;
@@ -152,10 +157,12 @@ export async function commit(runtime: Runtime, caller: Caller, change: Change): 
   const { db } = runtime;
   const versions = change.invalidates ? [replaceVersions(db, change)] : [];
   const statements = [insertAudit(db, caller, change.audit), ...change.writes, ...versions];
-  const { leases, results } = await transact(runtime, caller, statements, change);
+  const { leases, hasWebhooks, results } = await transact(runtime, caller, statements, change);
   const records = (results[0] as Awaited<ReturnType<typeof insertAudit>>).map(toAuditRecord);
   const events = records.map((record) => ({ type: "audit" as const, ...record }));
   inBackground(runtime, publishEvents(runtime, events));
+  // Only for speed. If this call is lost, the watcher finds the audit row by itself.
+  if (hasWebhooks && records.length > 0) inBackground(runtime, watchAuditLog(runtime));
   if (change.invalidates) await breakLeases(runtime, leases);
   return records[0];
 }
