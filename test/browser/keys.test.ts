@@ -80,7 +80,7 @@ test("with scripts off, reloading the shown-once panel makes no second key", asy
   await field(page, "Name").fill("Made once");
   await press(page, "Create key");
   await page.reload();
-  await expectText(page.getByRole("status")).toContain("no second key was made");
+  await expectText(page.getByRole("status")).toContain("nothing new was made");
   expect(await listKeys(keyward)).toHaveLength(1);
 });
 

@@ -10,7 +10,7 @@ const NOTICES = {
   revoked: "The key is revoked. It no longer works anywhere.",
   "revoked-all": "Keys revoked: {count}.",
   imported: "Keys imported: {count}.",
-  "already-issued": "That form was already sent, so no second key was made. A key is shown only once.",
+  "already-issued": "That form was already sent, so nothing new was made. A secret is shown only once.",
   credited: "Saved. The balance is {count} credits.",
   banned: "The address is banned.",
   lifted: "The ban is lifted and its strikes are cleared.",

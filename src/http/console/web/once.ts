@@ -14,14 +14,16 @@ export function onceToken(): { once: string } {
   return { once: randomId() };
 }
 
+/** A form that is sent again leads to the console path `list`. */
 export async function onlyOnce(
   { context }: PageContext,
   form: Form,
   issue: () => Promise<Response>,
+  list = "/keys",
 ): Promise<Response> {
   const token = form.shown.text("once").slice(0, ID_LENGTH);
   const spent = readCookie(context, SPENT_COOKIE)?.split(".") ?? [];
-  if (token && spent.includes(token)) return done("/keys", "already-issued");
+  if (token && spent.includes(token)) return done(list, "already-issued");
   const value = [token, ...spent].slice(0, REMEMBERED).join(".");
   return withCookie(await issue(), context, { name: SPENT_COOKIE, path: CONSOLE_PATH, value });
 }
