@@ -7,6 +7,7 @@ import { join } from "node:path";
 import { describe, expect, it, onTestFinished } from "vitest";
 import { checkOutRelease, RELEASES } from "../../scripts/release.ts";
 import { ROOMY_LIMITS, sha256, times } from "../support/client.ts";
+import { MONTHLY, PER_MINUTE } from "../support/customers.ts";
 import { ROOT, run, succeed } from "../support/node/command.ts";
 import { clientAt, freePort, scratchFolder, serveOnLoopback } from "../support/node/deployment.ts";
 import { MASTER_KEY, SECRETS } from "../support/secrets.ts";
@@ -149,6 +150,15 @@ describe.each(Object.keys(RELEASES))("a project made by %s", (version) => {
     expect([await whoami(metered.key), await whoami(metered.key)]).toEqual(["200", "429 quota_exceeded"]);
     expect((await keyward.call("/reports/a.txt")).outcome).toBe("401 missing_key");
     expect((await keyward.call("/keyward/console/keys", { headers: { cookie } })).status).toBe(200);
+
+    await keyward.succeed("put", "/keyward/plans/pro", { name: "Pro", rateLimit: PER_MINUTE(99), quota: MONTHLY(1) });
+    const { organizationId } = metered;
+    await keyward.succeed("patch", `/admin/organizations/${organizationId}`, { planId: "pro" });
+    const { key } = await client.keys.create({ name: "On a plan", organizationId });
+    expect(await whoami(metered.key), "its own quota is still spent").toBe("429 quota_exceeded");
+    expect([await whoami(key, BANNED), await whoami(key)]).toEqual(["200", "429 quota_exceeded"]);
+    const { items } = await keyward.succeed("get", `/keyward/usage?organizationId=${organizationId}`);
+    expect(items).toMatchObject([{ organizationName: "Acme", units: 1 }]);
 
     const made = await client.keys.create({ name: "After the upgrade" });
     expect(await client.verify({ key: made.key, ip: "192.0.2.9" })).toMatchObject({ valid: true, keyId: made.id });

@@ -2,7 +2,15 @@ import { and, eq, lt, type SQL, sql } from "drizzle-orm";
 import type { SQLiteTable } from "drizzle-orm/sqlite-core";
 import { DAY } from "../../base/time.ts";
 import { requireDatabase } from "../../storage/cache/snapshot.ts";
-import { auditLog, bans, consoleSessions, keyUsage, securityCounts } from "../../storage/db/schema.ts";
+import {
+  auditLog,
+  bans,
+  consoleSessions,
+  keyUsage,
+  portalForms,
+  portalSessions,
+  securityCounts,
+} from "../../storage/db/schema.ts";
 import { writesPerRow, writeWithinBudget } from "../../storage/db/write-budget.ts";
 import type { Runtime } from "../../storage/runtime.ts";
 import { lapsedRequestRows } from "../requests/retention.ts";
@@ -26,6 +34,8 @@ export async function applyRetention(runtime: Runtime, now: number): Promise<voi
     // A lifted ban's row is kept for a day, so that a late copy of the ban cannot list it again.
     [bans, and(lt(bans.bannedUntil, now), lt(bans.changedAt, now - DAY))],
     [consoleSessions, lt(consoleSessions.expiresAt, now)],
+    [portalSessions, lt(portalSessions.expiresAt, now)],
+    [portalForms, lt(portalForms.sentAt, now - DAY)],
     ...lapsedRequestRows(settings, now),
   ];
   const limit = Math.min(ROWS_PER_SLICE, Math.ceil((settings.dailyWriteBudget ?? Infinity) / SLICES_PER_BUDGET));

@@ -12,7 +12,7 @@ import type { Database, Statement } from "../../storage/db/client.ts";
 import { commit } from "../../storage/db/commit.ts";
 import { writesPerRow } from "../../storage/db/write-budget.ts";
 import type { Runtime } from "../../storage/runtime.ts";
-import { unseal } from "../secrets/cipher.ts";
+import { unsealWithEither } from "../secrets/cipher.ts";
 import { type BackupManifest, columnNames, requireBackupSalt, saltProof } from "./manifest.ts";
 import { MERGE_RULES, type MergeRule } from "./merge-rules.ts";
 import { countRows } from "./read.ts";
@@ -49,14 +49,11 @@ function requireKnownColumns(table: SQLiteTable, given: string[]): void {
 
 /** Says whether this deployment can take the backup, and what that would involve. Changes nothing. */
 export async function planRestore(runtime: Runtime, manifest: BackupManifest): Promise<z.output<typeof restorePlan>> {
-  const { secretsKey, previousSecretsKey, dailyWriteBudget = null } = runtime.settings;
+  const { dailyWriteBudget = null } = runtime.settings;
   await requireBackupSalt(runtime, manifest.saltProof);
   for (const { name, columns } of manifest.tables) requireKnownColumns(tableNamed(name), columns);
   const opened = await Promise.all(
-    manifest.secretSamples.map(
-      async ({ reference, sealed }) =>
-        (await unseal(secretsKey, reference, sealed)) ?? unseal(previousSecretsKey, reference, sealed),
-    ),
+    manifest.secretSamples.map(({ reference, sealed }) => unsealWithEither(runtime.settings, reference, sealed)),
   );
   return {
     order: MERGE_RULES.map(({ table }) => getTableName(table)),

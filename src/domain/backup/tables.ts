@@ -41,6 +41,8 @@ export const LEFT_OUT: Readonly<Record<string, string>> = {
   traffic_counts: "Statistics.",
   low_quotas: "Notes for the overview, which the next request makes again.",
   console_sessions: "A restore must not sign anyone back in.",
+  portal_sessions: "A restore must not revive a link or a session.",
+  portal_forms: "Matters for a day, and only to sessions.",
 };
 
 export function tableNamed(name: string): SQLiteTable {

@@ -18,6 +18,7 @@ import type {
 import { saveReports } from "../billing/save-reports.ts";
 import { markSettled } from "../billing/settled-holds.ts";
 import { SharedLimits } from "../billing/shared-limits.ts";
+import { raiseEvents } from "../webhooks/events.ts";
 import { type Actor, type BanEvent, deliver } from "./outbox.ts";
 import type { ChargeRequest, ChargeResult } from "./protocol.ts";
 import { correctQuota, quotaRetryInMs, spendQuota, usedIn } from "./quota.ts";
@@ -202,7 +203,11 @@ export class Limiter extends DurableObject<Env> {
 
   override async alarm(): Promise<void> {
     // What fails stays stored, and the next alarm sends it again.
-    await Promise.allSettled([this.#deliverOutbox(), this.reportUsage()]);
+    await Promise.allSettled([
+      this.#deliverOutbox(),
+      this.#events.deliver((events) => raiseEvents(this.env, events)),
+      this.reportUsage(),
+    ]);
     const lifetimes = this.#records.lifetimes();
     const lapsed = lifetimes.filter(([, lapsesAt]) => lapsesAt <= Date.now());
     for (const [key] of lapsed) this.#records.delete(key);
@@ -329,7 +334,8 @@ export class Limiter extends DurableObject<Env> {
     const times = this.#records
       .lifetimes()
       .map(([key, lapsesAt]) => (key === "outbox" ? Date.now() + OUTBOX_RETRY_MS : lapsesAt));
-    const next = times.reduce((a, b) => Math.min(a, b), Date.now() + this.#ledger.reportDueInMs);
+    const retryInMs = Math.min(this.#ledger.reportDueInMs, this.#events.areWaiting ? OUTBOX_RETRY_MS : Infinity);
+    const next = times.reduce((soonest, time) => Math.min(soonest, time), Date.now() + retryInMs);
     if (next < Infinity) await this.ctx.storage.setAlarm(Math.max(next, Date.now()));
   }
 }

@@ -137,9 +137,9 @@ function validatorFor(schema) {
   );
 }
 
-// These need headers or a real backup, which the description does not model; their own tests cover them.
+// These need headers, a real backup or a receiver, which the description does not model; their own tests cover them.
 const generated = operations.filter(
-  ({ path }) => !/^\/(admin\/events|keyward\/(forward-auth|backup\/|restore))/.test(path),
+  ({ path }) => !/^\/(admin\/events|keyward\/(forward-auth|backup\/|restore|webhooks))/.test(path),
 );
 
 it.each(generated)("$method $path answers generated requests as described, and never with a 5xx", async (operation) => {

@@ -7,7 +7,7 @@ import { startKeyward } from "../../support/worker/keyward.ts";
 const name = ({ method, path }) => `${method} ${path}`;
 const routes = [...new Set(app.routes.map(name))].map((route) => app.routes.find((first) => name(first) === route));
 const concrete = (path) => path.replace(/:\w+/g, "x");
-const isConsole = ({ path }) => path.startsWith("/keyward/console");
+const isPage = ({ path }) => /^\/keyward\/(console|portal(?!\/sessions))/.test(path);
 
 /** Written from the contract, not read from the routes. */
 function scopeFor({ method, path }) {
@@ -41,7 +41,7 @@ describe("every route of ours", () => {
 
   it("refuses a caller with no key, before it looks at the input", async () => {
     const keyward = startKeyward();
-    for (const route of routes.filter((given) => !isConsole(given) && !/^\/(health|system)/.test(given.path))) {
+    for (const route of routes.filter((given) => !isPage(given) && !/^\/(health|system)/.test(given.path))) {
       const { outcome } = await keyward.call(concrete(route.path), { method: route.method.replace("ALL", "GET") });
       expect(outcome, name(route)).toBe("401 missing_key");
     }
