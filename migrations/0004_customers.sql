@@ -44,6 +44,16 @@ CREATE TABLE `presented_organizations` (
 	`organization_id` text PRIMARY KEY NOT NULL
 );
 --> statement-breakpoint
+CREATE TABLE `policy_versions` (
+	`number` integer PRIMARY KEY NOT NULL,
+	`etag` text NOT NULL,
+	`rules` integer NOT NULL,
+	`saved_at` integer,
+	`saved_by_name` text,
+	`restored_from` integer,
+	`document` text NOT NULL
+);
+--> statement-breakpoint
 CREATE TABLE `portal_forms` (
 	`organization_id` text NOT NULL,
 	`id` text NOT NULL,

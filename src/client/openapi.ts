@@ -299,6 +299,54 @@ export interface Schemas {
       meter?: "header" | "llm";
     }>;
   };
+  PolicyVersion: {
+    number: number;
+    /** Quoted, as in the ETag header */
+    etag: string;
+    inForce: boolean;
+    /** How many it has */
+    rules: number;
+    /** Null for the default policy, and for one from another deployment */
+    savedAt: string | null;
+    /** Also null for a caller in an organization */
+    savedByName: string | null;
+    restoredFrom: number | null;
+    /** Saved by 0.1.0, whose path syntax it keeps */
+    loosePatterns: boolean;
+  };
+  PolicyReview: {
+    /** Of the policy that would be replaced. Send it as If-Match to save what was reviewed */
+    etag: string;
+    warnings: Array<Schemas["PolicyWarning"]>;
+    changes: Array<Schemas["PolicyChange"]>;
+  };
+  PolicyWarning: {
+    code: "empty" | "public" | "shadowed" | "unchecked";
+    message: string;
+    /** The rule that it is about, counted from 1 */
+    rule: number | null;
+    /** Requests that become public */
+    examples: Array<{
+      method: string;
+      path: string;
+    }>;
+  };
+  PolicyChange: {
+    kind: "added" | "removed" | "changed" | "moved";
+    subject: "rule" | "limit";
+    /** A rule's path, or a limit's name */
+    name: string;
+    /** A rule's old place, counted from 1 */
+    from: number | null;
+    /** Its new place */
+    to: number | null;
+    message: string;
+    fields: Array<{
+      field: string;
+      before?: unknown;
+      after?: unknown;
+    }>;
+  };
   ProviderConfig: {
     provider: string;
     name: string;
@@ -1101,6 +1149,67 @@ export interface Operations {
     query: undefined;
     body: Schemas["Policy"];
     reply: Schemas["Policy"];
+  };
+  "GET /keyward/policy/versions": {
+    params: undefined;
+    query: {
+      limit?: number;
+      cursor?: string;
+    };
+    body: undefined;
+    reply: {
+      items: Array<Schemas["PolicyVersion"]>;
+      total: number;
+      nextCursor: string | null;
+    };
+  };
+  "GET /keyward/policy/versions/{number}": {
+    params: {
+      number: number;
+    };
+    query: undefined;
+    body: undefined;
+    reply: {
+      number: number;
+      /** Quoted, as in the ETag header */
+      etag: string;
+      inForce: boolean;
+      /** How many it has */
+      rules: number;
+      /** Null for the default policy, and for one from another deployment */
+      savedAt: string | null;
+      /** Also null for a caller in an organization */
+      savedByName: string | null;
+      restoredFrom: number | null;
+      /** Saved by 0.1.0, whose path syntax it keeps */
+      loosePatterns: boolean;
+      policy: Schemas["Policy"];
+    };
+  };
+  "POST /keyward/policy/versions/{number}/restore": {
+    params: {
+      number: number;
+    };
+    query: undefined;
+    body: Record<string, never>;
+    reply: Schemas["Policy"];
+  };
+  "GET /keyward/policy/compare": {
+    params: undefined;
+    query: {
+      /** A version's number. Default: the one in force. */
+      from?: number;
+      /** A version's number. Default: the one in force. */
+      to?: number;
+    };
+    body: undefined;
+    reply: Schemas["PolicyReview"];
+  };
+  "POST /keyward/policy/preview": {
+    params: undefined;
+    query: undefined;
+    body: Schemas["Policy"];
+    reply: Schemas["PolicyReview"];
   };
   "GET /admin/provider-configs": {
     params: undefined;

@@ -1,10 +1,17 @@
 import type { PolicyRule } from "./document.ts";
-import { readPatternSegment, type SegmentPattern, type SegmentReader, splitPattern } from "./pattern.ts";
+import {
+  fitsVariable,
+  readPatternSegment,
+  type SegmentPattern,
+  type SegmentReader,
+  splitPattern,
+  type Variable,
+} from "./pattern.ts";
 import type { Reading } from "./readings.ts";
 
 interface Node {
   literal: Map<string, Node>;
-  variable: Map<string, Exclude<SegmentPattern, string> & { node: Node }>;
+  variable: Map<string, Variable & { node: Node }>;
   /** Indexes of the rules that end here, and of those that end here in `/*`. */
   exact: number[];
   subtree: number[];
@@ -54,9 +61,8 @@ export class Matcher {
     const segment = reading[depth];
     if (segment === undefined) return Math.min(here, this.#firstFor(node.exact, method));
     let first = Math.min(here, this.#search(node.literal.get(segment), method, reading, depth + 1));
-    for (const { suffix, test, node: child } of node.variable.values()) {
-      const matches = segment.length > suffix.length && segment.endsWith(suffix) && (test?.test(segment) ?? true);
-      if (matches) first = Math.min(first, this.#search(child, method, reading, depth + 1));
+    for (const branch of node.variable.values()) {
+      if (fitsVariable(branch, segment)) first = Math.min(first, this.#search(branch.node, method, reading, depth + 1));
     }
     return first;
   }

@@ -2,7 +2,12 @@
 import { readingsOf, readSegment, segmentsOf } from "./readings.ts";
 
 /** A literal segment, or a variable one that must end in `suffix` and pass `test`. */
-export type SegmentPattern = string | { suffix: string; test?: RegExp };
+export type SegmentPattern = string | Variable;
+export type Variable = { suffix: string; test?: RegExp };
+
+export function fitsVariable({ suffix, test }: Variable, segment: string): boolean {
+  return segment.length > suffix.length && segment.endsWith(suffix) && (test?.test(segment) ?? true);
+}
 
 /** Reads one segment of a rule's path, as it was typed. */
 export type SegmentReader = (segment: string) => SegmentPattern;

@@ -8,15 +8,15 @@ import type { Check } from "../../storage/db/checks.ts";
 import { commit } from "../../storage/db/commit.ts";
 import { policy as policyTable } from "../../storage/db/schema.ts";
 import { query, type Runtime } from "../../storage/runtime.ts";
+import { namedPlansExist } from "../billing/plans.ts";
 import { policyFitsInjected } from "../secrets/injected-size.ts";
 import { injectedReferences, type Policy, SYNTAX_MARK, type VersionedPolicy, versioned } from "./document.ts";
+import { DEFAULT_TAG, getVersion, keepingVersions, withVersionNumbers } from "./versions.ts";
 
 export interface StoredPolicy extends VersionedPolicy {
   /** Quoted, as in the ETag header. */
   etag: string;
 }
-
-const DEFAULT_TAG = "default";
 
 export async function readPolicy(runtime: Runtime): Promise<StoredPolicy> {
   const [row] = await query(runtime, runtime.db.select().from(policyTable));
@@ -43,28 +43,49 @@ function checkUpstreams({ settings: { upstreams } }: Runtime, { rules }: Policy)
   if (errors.length > 0) throw new RefusalError(invalidFields(errors));
 }
 
-export async function savePolicy(
+/** Throws a 400 if the policy names an upstream or a plan that is not there. Gives what its transaction must confirm. */
+export async function checkReferences(runtime: Runtime, policy: Policy): Promise<Check[]> {
+  checkUpstreams(runtime, policy);
+  return [policyFitsInjected(injectedReferences(policy)), ...(await namedPlansExist(runtime, policy))];
+}
+
+/** A policy to save, and the version that it repeats if it is a restore. */
+export interface Proposal extends VersionedPolicy {
+  restoredFrom?: number;
+}
+
+export async function saveProposal(
   runtime: Runtime,
   caller: Caller,
-  policy: Policy,
+  { policy, loosePatterns, restoredFrom }: Proposal,
   ifMatch?: string,
 ): Promise<StoredPolicy> {
-  checkUpstreams(runtime, policy);
-  const set = { document: JSON.stringify(policy), etag: SYNTAX_MARK + randomId() };
+  const { db } = runtime;
+  const set = { document: JSON.stringify(policy), etag: (loosePatterns ? "" : SYNTAX_MARK) + randomId() };
+  const write = db
+    .insert(policyTable)
+    .values({ id: 1, ...set })
+    .onConflictDoUpdate({ target: policyTable.id, set });
+  const details = withVersionNumbers({ rules: policy.rules.length, etag: set.etag, restoredFrom });
   await commit(runtime, caller, {
     checks: [
       ...(ifMatch === undefined || ifMatch.trim() === "*" ? [] : [matchesTag(ifMatch)]),
-      policyFitsInjected(injectedReferences(policy)),
+      ...(await checkReferences(runtime, policy)),
     ],
-    writes: [
-      runtime.db
-        .insert(policyTable)
-        .values({ id: 1, ...set })
-        .onConflictDoUpdate({ target: policyTable.id, set }),
-    ],
-    audit: { action: "policy.update", target: "policy", details: { rules: policy.rules.length, etag: set.etag } },
+    writes: keepingVersions(db, write),
+    audit: { action: "policy.update", target: "policy", details },
     invalidates: "rules",
     only: [],
   });
-  return { policy, etag: `"${set.etag}"` };
+  return { policy, loosePatterns, etag: `"${set.etag}"` };
+}
+
+export function savePolicy(runtime: Runtime, caller: Caller, policy: Policy, ifMatch?: string): Promise<StoredPolicy> {
+  return saveProposal(runtime, caller, { policy }, ifMatch);
+}
+
+/** A version of 0.1.0 keeps its path syntax. Read in today's, it could admit requests that it never did. */
+export async function proposeRestore(runtime: Runtime, caller: Caller, number: number): Promise<Proposal> {
+  const { policy, loosePatterns } = await getVersion(runtime, caller, number);
+  return { policy, loosePatterns, restoredFrom: number };
 }

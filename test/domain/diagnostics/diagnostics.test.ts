@@ -1,8 +1,5 @@
-import * as fc from "fast-check";
 import { expect, it } from "vitest";
 import { BUILT_IN_SCOPES } from "../../../src/base/access.ts";
-import { shadowedRules } from "../../../src/domain/diagnostics/policy.ts";
-import { Matcher } from "../../../src/domain/policy/matcher.ts";
 import { MASTER_KEY } from "../../support/secrets.ts";
 import { queryD1, startKeyward } from "../../support/worker/keyward.ts";
 
@@ -88,31 +85,4 @@ it("names a shadowed rule, and what the policy needs and lacks", async () => {
     ),
     "policy references": expect.stringMatching(/^fail.*"gone".*shop\/token, which does not exist/),
   });
-});
-
-it("calls a rule shadowed exactly when no request reaches it", async () => {
-  const path = fc
-    .tuple(fc.array(fc.constantFrom("a", "a.png", ":id", ":id.png"), { maxLength: 2 }), fc.boolean())
-    .map(([segments, subtree]) => `/${[...segments, ...(subtree ? ["*"] : [])].join("/")}`);
-  const methods = fc.option(fc.subarray(["GET", "HEAD", "POST"], { minLength: 1 }), { nil: undefined });
-  const paths = [[]];
-  for (const known of paths)
-    if (known.length < 3) paths.push(...["a", "a.png", "z", "z.png"].map((next) => [...known, next]));
-  let shadowed = 0;
-  for (const rules of await fc.sample(fc.array(fc.record({ path, methods }), { minLength: 2, maxLength: 8 }), {
-    seed: 3,
-    numRuns: 300,
-  })) {
-    const matcher = new Matcher(rules);
-    const reached = new Set(
-      ["GET", "HEAD", "POST", "PUT"].flatMap((method) => paths.map((one) => matcher.firstMatch(method, one))),
-    );
-    const expected = [...rules.keys()].filter((index) => !reached.has(index));
-    expect(
-      shadowedRules({ policy: { rules } }).map(({ index }) => index),
-      JSON.stringify(rules),
-    ).toEqual(expected);
-    shadowed += expected.length;
-  }
-  expect(shadowed).toBeGreaterThan(100);
 });

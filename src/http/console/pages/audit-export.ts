@@ -1,3 +1,4 @@
+import { csvCell } from "../../../base/csv.ts";
 import { type AuditQuery, listAudit } from "../../../domain/audit/log.ts";
 import type { PageContext } from "../../ui/page-context.ts";
 
@@ -10,11 +11,8 @@ const MOST_CHARACTERS = 10_000_000;
 
 const FIELDS = ["at", "action", "actor", "actorName", "ip", "target", "details"] as const;
 
-/** A spreadsheet set to another separator also starts a cell after a semicolon, a tab or a line break. */
-const FORMULA_START = /(^|[;\t\r\n])(?=[\s"]*[=+\-@＝＋－＠])/g;
-
 function toLine(cells: readonly string[]): string {
-  return `${cells.map((cell) => `"${cell.replace(FORMULA_START, "$1'").replaceAll('"', '""')}"`).join(",")}\r\n`;
+  return `${cells.map(csvCell).join(",")}\r\n`;
 }
 
 /** The matching entries as CSV, newest first. If there are too many, the last line and the file's name say so. */
