@@ -413,6 +413,101 @@ export interface Schemas {
     upstreamMs: number | null;
     units: number;
   };
+  Overview: {
+    /** Null without Admin.Security.View. */
+    traffic: {
+      from: string;
+      totals: {
+        requests: number;
+        /** Admitted, and not failed by the upstream. */
+        allowed: number;
+        refused: number;
+        upstreamFaults: number;
+        /** Estimated from the histogram. Null with no upstream call. */
+        p50Ms: number | null;
+        /** Estimated from the histogram. Null with no upstream call. */
+        p95Ms: number | null;
+        /** Estimated from the histogram. Null with no upstream call. */
+        p99Ms: number | null;
+      };
+      /** The same length of time, one period earlier. */
+      previous: {
+        requests: number;
+        /** Admitted, and not failed by the upstream. */
+        allowed: number;
+        refused: number;
+        upstreamFaults: number;
+        /** Estimated from the histogram. Null with no upstream call. */
+        p50Ms: number | null;
+        /** Estimated from the histogram. Null with no upstream call. */
+        p95Ms: number | null;
+        /** Estimated from the histogram. Null with no upstream call. */
+        p99Ms: number | null;
+      };
+      /** Quiet hours are left out. */
+      byHour: Array<{
+        requests: number;
+        /** Admitted, and not failed by the upstream. */
+        allowed: number;
+        refused: number;
+        upstreamFaults: number;
+        /** Estimated from the histogram. Null with no upstream call. */
+        p50Ms: number | null;
+        /** Estimated from the histogram. Null with no upstream call. */
+        p95Ms: number | null;
+        /** Estimated from the histogram. Null with no upstream call. */
+        p99Ms: number | null;
+        hour: string;
+      }>;
+      /** Commonest first. */
+      causes: Array<{
+        code: "ok" | "upstream_error" | "invalid_request" | "missing_key" | "invalid_key" | "expired_key" | "revoked_key" | "disabled_key" | "inactive_owner" | "https_required" | "ip_blocked" | "ip_banned" | "forbidden" | "not_found" | "conflict" | "too_large" | "rate_limited" | "quota_exceeded" | "bad_gateway" | "misconfigured" | "unavailable";
+        count: number;
+      }>;
+      /** Until the upstream's headers. */
+      latency: Array<{
+        upToMs: number;
+        count: number;
+      }>;
+    } | null;
+    /** Null without Admin.Organizations.View, and inside an organization. */
+    topCustomers: Array<{
+      organizationId: string;
+      name: string;
+      planName: string | null;
+      requests: number;
+      failures: number;
+    }> | null;
+    /** Null without Admin.ApiKeys.View (for keys) or Admin.Organizations.View. */
+    lowQuotas: Array<{
+      /** Null for the quota that an organization's keys share. */
+      keyId: string | null;
+      organizationId: string | null;
+      name: string;
+      quota: {
+        limit: number;
+        period: "day" | "month" | "total";
+        used: number;
+        remaining: number;
+        resetsAt: string | null;
+      };
+      credits: number;
+    }> | null;
+    /** Null without Admin.ApiKeys.View. */
+    expiringKeys: Array<{
+      keyId: string;
+      name: string;
+      expiresAt: string;
+    }> | null;
+    /** Null without Admin.Settings.View, and inside an organization. */
+    failingWebhooks: Array<{
+      webhookId: string;
+      /** Not the whole URL, whose path can hold a token. */
+      host: string;
+      failingSince: string | null;
+      lastError: string | null;
+    }> | null;
+  };
   BackupManifest: {
     createdAt: string;
     saltProof: {
@@ -1400,6 +1495,14 @@ export interface Operations {
       /** The entries that the log had no room for, in the hours that the list covers. Of the other filters, only `organizationId` narrows it. */
       leftOut: number;
     };
+  };
+  "GET /keyward/overview": {
+    params: undefined;
+    query: {
+      hours?: number;
+    };
+    body: undefined;
+    reply: Schemas["Overview"];
   };
   "POST /keyward/backup": {
     params: undefined;

@@ -129,6 +129,20 @@ export async function listRequests(runtime: Runtime, { principal }: Caller, give
   return { ...page, leftOut };
 }
 
+/** One request's entry. If there is none, `leftOut` says how many entries of its hour had no room. */
+export async function findRequest(
+  runtime: Runtime,
+  caller: Caller,
+  id: string,
+): Promise<{ entry?: RequestRecord; leftOut: number }> {
+  const { items, leftOut } = await listRequests(runtime, caller, {
+    requestId: id.toLowerCase(),
+    failed: false,
+    limit: 1,
+  });
+  return { entry: items[0], leftOut };
+}
+
 /** The newest failures of an organization or a key. The caller must have checked that the reader may see them. */
 export async function recentFailures(
   runtime: Runtime,

@@ -23,6 +23,8 @@ interface BarChartProps {
   title: string;
   series: Series[];
   bars: Bar[];
+  /** Of the plot, in pixels. */
+  height?: number;
   /** How a bar's start is written: under the chart, in its tooltip, and in the table. */
   axis: { heading: string; tick(start: number): string; name(start: number): string; cell(start: number): Child };
 }
@@ -50,9 +52,9 @@ function scaleTop(count: number): number {
 }
 
 /** Stacked bars over time, with the same figures as a table beneath. */
-export function BarChart({ title, series, bars, axis }: BarChartProps) {
+export function BarChart({ title, series, bars, axis, height: plotHeight = PLOT.height }: BarChartProps) {
   const top = scaleTop(Math.max(...bars.map(({ counts }) => sum(counts))));
-  const yOf = (count: number): number => PLOT.top + PLOT.height * (1 - count / top);
+  const yOf = (count: number): number => PLOT.top + plotHeight * (1 - count / top);
   const xOf = (slot: number): string => `${(8 + (slot / bars.length) * 92).toFixed(2)}%`;
   const totals = series.map((_, index) => sum(bars.map(({ counts }) => counts[index] ?? 0)));
   const describe = (counts: number[]): string =>
@@ -81,7 +83,7 @@ export function BarChart({ title, series, bars, axis }: BarChartProps) {
           <g>
             <title>{`${axis.name(start)}. ${describe(counts)}`}</title>
             {counts.map((count, index) => {
-              const height = Math.max(2, (PLOT.height * count) / top);
+              const height = Math.max(2, (plotHeight * count) / top);
               const y = yOf(sum(counts.slice(0, index))) - height;
               const width = `${(70 / bars.length).toFixed(2)}%`;
               return (

@@ -36,10 +36,11 @@ interface ChartProps<Field extends string> {
   /** Hours with nothing to count may be missing. */
   rows: ({ hour: string } & Record<NoInfer<Field>, number>)[];
   series: Series<Field>[];
+  height?: number;
 }
 
 /** Hourly counts, with times in the viewer's zone. */
-export function Chart<Field extends string>({ title, from, hours, rows, series }: ChartProps<Field>) {
+export function Chart<Field extends string>({ title, from, hours, rows, series, height }: ChartProps<Field>) {
   const { zone } = usePageContext();
   const step = [1, 6].find((span) => hours / span <= MOST_BARS) ?? 24;
   const span = { start: Date.parse(from), step: step * HOUR, length: Math.ceil(hours / step) };
@@ -47,6 +48,7 @@ export function Chart<Field extends string>({ title, from, hours, rows, series }
     <BarChart
       title={title}
       series={series}
+      height={height}
       bars={toBars(span, rows, ({ hour }) => hour, series)}
       axis={{
         heading: "From",

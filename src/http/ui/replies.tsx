@@ -1,6 +1,6 @@
 import type { Child } from "hono/jsx";
 import { PROBLEMS, type Refusal } from "../../base/errors.ts";
-import { emptyReply, problemReply } from "../pipeline/replies.ts";
+import { emptyReply, problemReply, standingFor } from "../pipeline/replies.ts";
 import { CurrentPage, type PageContext } from "./page-context.ts";
 
 const PAGE_HEADERS = {
@@ -27,10 +27,11 @@ export function pageReply(
   { pageContext, refusal }: { pageContext?: PageContext; refusal?: Refusal } = {},
 ): Response {
   const html = <CurrentPage.Provider value={pageContext}>{page}</CurrentPage.Provider>;
-  return new Response(`<!doctype html>${html}`, {
+  const response = new Response(`<!doctype html>${html}`, {
     status: refusal ? PROBLEMS[refusal.code][0] : 200,
     headers: { ...(refusal && Object.fromEntries(problemReply(refusal).headers)), ...PAGE_HEADERS },
   });
+  return standingFor(refusal, response);
 }
 
 export function seeOther(location: string): Response {

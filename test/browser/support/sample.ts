@@ -1,5 +1,6 @@
 // A deployment that looks lived in, so that every page has something to show.
 import { sha256, times } from "../../support/client.ts";
+import { pastTraffic } from "./traffic.ts";
 
 const HOUR = 3_600_000;
 const DAY = 24 * HOUR;
@@ -182,6 +183,7 @@ async function backdate(keyward, keys) {
   await database.batch([
     ...ofKeys,
     ...incidents,
+    ...pastTraffic(statement, keys),
     statement("update organizations set created_at = ? - (12 - seq) * 17 * ?", now, DAY),
     statement(
       `insert or replace into daily_usage (organization_id, date, requests, units)

@@ -270,8 +270,8 @@ describe("the list", () => {
     for (const days of [1.9, 0.2]) {
       advanceClock(days * DAY);
       await keyward.runCron();
-      totals.push((await list(keyward)).total);
+      totals.push((await list(keyward)).total, (await queryD1("select * from request_log")).length);
     }
-    expect(totals).toEqual([1, 0]);
+    expect(totals).toEqual([1, 1, 0, 0]);
   });
 });

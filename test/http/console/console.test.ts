@@ -162,6 +162,7 @@ describe("access", () => {
       "/provider-configs/delete",
       "/provider-configs/reencrypt",
       "/provider-configs/set",
+      "/search",
       "/security/ban",
       "/x",
     ]);

@@ -2,6 +2,7 @@ import type { Refusal } from "../../../base/errors.ts";
 import { INPUT_LIMITS } from "../../../base/input-limits.ts";
 import type { Principal } from "../../../base/principal.ts";
 import { SECOND } from "../../../base/time.ts";
+import { seesOverview } from "../../../domain/requests/overview.ts";
 import {
   closeSession,
   openSession,
@@ -13,11 +14,9 @@ import { authorize } from "../../pipeline/authorize.ts";
 import { callerOf, type RequestContext } from "../../pipeline/request-context.ts";
 import { withCookie } from "../../ui/cookies.ts";
 import { boundedFields, Form, readForm, SECRET_FIELD } from "../../ui/form.ts";
-import { Card, Empty, LinkButton } from "../../ui/parts.tsx";
 import { pageReply, seeOther } from "../../ui/replies.tsx";
 import { type App, admit, mountOnOwnOrigin, OPEN, withoutSession } from "../access.tsx";
 import { route, SIGNED_IN } from "../routes.ts";
-import { Page } from "../ui/page.tsx";
 import { ResumePage, SignInPage } from "../ui/signed-out-pages.tsx";
 import { CONSOLE_PATH, href, withinConsole } from "../web/paths.ts";
 import { sectionsFor } from "../web/sections.ts";
@@ -25,10 +24,12 @@ import { sectionsFor } from "../web/sections.ts";
 /** Room for a whole unsent form, whose every byte can take five once it is escaped twice. */
 const SIGN_IN_BODY_BYTES = 6 * INPUT_LIMITS.adminBodyBytes;
 
+/** The page that was asked for, or else the overview. A caller who could see nothing there lands on its first page. */
 function landingOf(principal: Principal, next: string | undefined): string {
   const sections = sectionsFor(principal);
   const mayView = next && sections.some(({ path }) => next.startsWith(href(path)));
-  return mayView ? next : href(sections[0]?.path ?? "");
+  if (mayView) return next;
+  return href(seesOverview(principal) ? "" : (sections[0]?.path ?? ""));
 }
 
 async function signIn(context: RequestContext): Promise<Response> {
@@ -54,30 +55,7 @@ async function signIn(context: RequestContext): Promise<Response> {
   });
 }
 
-function NothingToView() {
-  return (
-    <Page
-      title="Signed in"
-      actions={
-        <LinkButton kind="primary" needs="Admin.ApiKeys.Create" to={href("/keys/new")}>
-          Create key
-        </LinkButton>
-      }
-    >
-      <Card>
-        <Empty title="This credential may view no page">
-          Each page needs a scope such as <code>Admin.ApiKeys.View</code>. Sign in with a key that holds one.
-        </Empty>
-      </Card>
-    </Page>
-  );
-}
-
 export function mountSession(app: App): void {
-  route(app, "GET", "", SIGNED_IN, ({ caller }) => {
-    const [first] = sectionsFor(caller.principal);
-    return first ? seeOther(href(first.path)) : <NothingToView />;
-  });
   mountOnOwnOrigin(
     app,
     "GET",

@@ -1,3 +1,7 @@
 import type { App } from "../../access.tsx";
+import { route, SIGNED_IN } from "../../routes.ts";
+import { overviewPage } from "./page.tsx";
 
-export function mountOverview(_app: App): void {}
+export function mountOverview(app: App): void {
+  route(app, "GET", "", SIGNED_IN, overviewPage);
+}
