@@ -16,7 +16,9 @@ import { addOrganizationCommands } from "./organizations.ts";
 import { ownManifest } from "./package.ts";
 import { addPlanCommands } from "./plans.ts";
 import { addPolicyCommands } from "./policy.ts";
+import { addRequestsCommand } from "./requests.ts";
 import { addUsageCommand } from "./usage.ts";
+import { addWebhookCommands } from "./webhooks.ts";
 
 // As in `keyward keys list | head`.
 process.stdout.on("error", (error: NodeJS.ErrnoException) => {
@@ -48,6 +50,8 @@ addOrganizationCommands(program);
 addPlanCommands(program);
 addUsageCommand(program);
 addAuditCommand(program);
+addRequestsCommand(program);
+addWebhookCommands(program);
 addBanCommands(program);
 addIpRuleCommands(program);
 addPolicyCommands(program);

@@ -80,13 +80,26 @@ export async function planIdOf(client: KeywardClient, given: string): Promise<st
   }
 }
 
+/** Takes a URL or an id. A URL can hold a token, so no message repeats it. */
+export async function webhookIdOf({ webhooks }: KeywardClient, given: string): Promise<string> {
+  const text = given.trim();
+  if (!URL.canParse(text)) return text;
+  const ids = (await webhooks.list().all()).flatMap(({ id, url }) =>
+    new URL(url).href === new URL(text).href ? id : [],
+  );
+  if (ids.length > 1)
+    throw new InputError(`${ids.length} webhooks have this URL. Give one of their ids: ${ids.join(", ")}`);
+  if (ids[0] === undefined) throw new KeywardError("not_found", "No webhook has this URL.", { status: 404 });
+  return ids[0];
+}
+
 type Action<Options> = (client: KeywardClient, id: string, options: Options, command: Command) => Promise<void>;
 
 /** Wraps the action of a command whose argument is a name or an id. */
-export function resolving(idOf: (client: KeywardClient, given: string) => Promise<string>) {
+export function resolving(idOf: (client: KeywardClient, given: string) => Promise<string>, timeoutMs?: number) {
   return <Options>(act: Action<Options>) =>
     async (given: string, options: Options, command: Command): Promise<void> => {
-      const client = clientFor(command);
+      const client = clientFor(command, timeoutMs);
       await act(client, await idOf(client, given), options, command);
     };
 }

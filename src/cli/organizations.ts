@@ -1,7 +1,7 @@
 import type { Command } from "commander";
-import type { KeywardClient, Organization, OrganizationPatch } from "../client/index.ts";
+import type { KeywardClient, Organization, OrganizationPatch, PortalOptions } from "../client/index.ts";
 import { clientFor } from "./connection.ts";
-import { asNumber, confirm, requireChange } from "./input.ts";
+import { asList, asNumber, asRole, confirm, requireChange } from "./input.ts";
 import { cleared, type LimitOptions, limitTexts, metaOption, quotaOption, rateLimitOption } from "./limit-options.ts";
 import { organizationIdOf, planIdOf, resolving } from "./names.ts";
 import { fieldList, firstOf, printable, show, table } from "./output.ts";
@@ -82,6 +82,11 @@ const addCredits = withOrganization(async (client, id, purchase: { amount: numbe
   show(command, await client.organizations.addCredits(id, purchase));
 });
 
+const portalLink = withOrganization(async ({ organizations }, id, options: PortalOptions, command) => {
+  const link = await organizations.portalLink(id, options);
+  show(command, link, printable(link.url));
+});
+
 export function addOrganizationCommands(program: Command): void {
   const organizations = program.command("organizations").description("customers: their plans, credits and portal");
   const onOne = (name: string, description: string): Command =>
@@ -114,4 +119,10 @@ export function addOrganizationCommands(program: Command): void {
     .requiredOption("--amount <units>", "how many", asNumber)
     .requiredOption("--reference <text>", "such as a payment's id; repeating one adds nothing")
     .action(addCredits);
+  onOne("portal", "print a link to its portal, which works once, within 15 minutes")
+    .option("--return-url <url>", "where the portal's link back to your site leads")
+    .option("--role <role>", "of the keys made there: Consumer or Curator (default: Consumer)", asRole)
+    .option("--scopes <names>", "of those keys, separated by commas (default: the role's)", asList)
+    .option("--read-only", "the customer can look, and change nothing")
+    .action(portalLink);
 }

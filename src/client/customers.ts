@@ -13,6 +13,8 @@ export interface Organizations extends Collection<Api.Organization, Api.NewOrgan
     id: string,
     purchase: BodyOf<"POST /keyward/organizations/{id}/credits">,
   ): Promise<ReplyOf<"POST /keyward/organizations/{id}/credits">>;
+  /** Send the signed-in customer to its `url`, which works once, within 15 minutes. */
+  portalLink(id: string, options?: Api.PortalOptions): Promise<Api.PortalLink>;
 }
 
 export function organizations(transport: Transport): Organizations {
@@ -26,6 +28,8 @@ export function organizations(transport: Transport): Organizations {
     standing: (id) => send("GET /keyward/organizations/{id}/standing", { params: { id } }),
     addCredits: (id, body) =>
       send("POST /keyward/organizations/{id}/credits", { params: { id }, body, repeatable: true }),
+    portalLink: (organizationId, options) =>
+      send("POST /keyward/portal/sessions", { body: { ...options, organizationId } }),
   };
 }
 

@@ -6,6 +6,7 @@ import * as resources from "./resources.ts";
 import type { BodyOf, QueryOf, ReplyOf } from "./routes.ts";
 import { createTransport } from "./transport.ts";
 import type * as Api from "./types.ts";
+import { type Webhooks, webhooks } from "./webhooks.ts";
 
 export type { BackupManifest, BackupPage, RestorePlan } from "./backups.ts";
 export { type ErrorCode, KeywardError } from "./error.ts";
@@ -23,11 +24,14 @@ export interface KeywardClient {
   bans: resources.Bans;
   policy: resources.Policies;
   providerConfigs: resources.ProviderConfigs;
+  webhooks: Webhooks;
   backups: Backups;
   /** The checks of `keyward doctor` that only the Worker can make. */
   diagnostics(): Promise<ReplyOf<"GET /keyward/diagnostics">>;
   /** Newest first. */
   audit(filter?: Api.AuditFilter): Listing<Api.AuditEntry>;
+  /** The request log, newest first. Each page also has `leftOut`, the number of entries that it had no room for. */
+  requests(filter?: Api.RequestFilter): Listing<Api.RequestEntry, ReplyOf<"GET /keyward/requests">>;
   /** What each organization was charged. */
   usage(filter?: Api.UsageFilter): Listing<Api.UsageLine>;
   /** The same, as the text of a CSV file. */
@@ -70,9 +74,11 @@ export function createClient(options: ClientOptions): KeywardClient {
     bans: resources.bans(transport),
     policy: resources.policy(transport),
     providerConfigs: resources.providerConfigs(transport),
+    webhooks: webhooks(transport),
     backups: backups(transport),
     diagnostics: () => send("GET /keyward/diagnostics"),
     audit: (filter) => listing(transport, "GET /admin/audit", { filter }),
+    requests: (filter) => listing(transport, "GET /keyward/requests", { filter }),
     usage: (filter) => listing(transport, "GET /keyward/usage", { filter }),
     usageCsv: (filter) => transport.csv("GET /keyward/usage", { query: { ...filter, format: "csv" } }),
     securitySummary: (query) => send("GET /admin/security/summary", { query }),

@@ -17,13 +17,17 @@ export type Organization = Schemas["Organization"];
 export type OrganizationStanding = Schemas["OrganizationStanding"];
 export type Plan = Schemas["Plan"];
 export type Policy = Omit<Schemas["Policy"], "rules"> & { rules: WithArrays<Schemas["Policy"]["rules"][number]>[] };
+export type PortalLink = Schemas["PortalLink"];
 export type Profile = Schemas["Profile"];
 export type ProviderConfig = Schemas["ProviderConfig"];
 export type Reencryption = ReplyOf<"POST /keyward/secrets/reencrypt">;
+export type RequestEntry = Schemas["RequestEntry"];
 export type RoleScopes = Schemas["RoleScopes"];
 export type SecuritySummary = Schemas["SecuritySummary"];
 export type UsageLine = Schemas["UsageLine"];
 export type VerifyResult = Schemas["VerifyResult"];
+export type Webhook = Schemas["Webhook"];
+export type WebhookDelivery = Schemas["WebhookDelivery"];
 export type Whoami = Schemas["Whoami"];
 
 export type ProblemCode = Schemas["Problem"]["code"];
@@ -44,6 +48,13 @@ export type OrganizationPatch = BodyOf<"PATCH /admin/organizations/{id}">;
 export type NewOrganization = BodyOf<"POST /admin/organizations">;
 export type OrganizationFilter = FilterOf<"GET /admin/organizations">;
 
+export type PortalOptions = Omit<BodyOf<"POST /keyward/portal/sessions">, "organizationId">;
+
+export type WebhookPatch = BodyOf<"PATCH /keyward/webhooks/{id}">;
+export type NewWebhook = BodyOf<"POST /keyward/webhooks">;
+/** `secret` verifies the deliveries. No later reply holds it. */
+export type CreatedWebhook = Schemas["CreatedWebhook"];
+
 export type PlanFields = BodyOf<"PUT /keyward/plans/{id}">;
 
 /** `from` and `to` are UTC dates, both included. Default: this month so far. */
@@ -60,6 +71,7 @@ export type NewBan = BodyOf<"POST /admin/security/bans">;
 
 export type Force = QueryOf<"POST /admin/ip-rules">;
 
+export type RequestFilter = FilterOf<"GET /keyward/requests">;
 export type AuditFilter = FilterOf<"GET /admin/audit">;
 
 /** `ip` is the end client's address. `key` must be named even when the client sent none. */

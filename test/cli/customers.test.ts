@@ -10,6 +10,7 @@ it("the commands in docs/cli.md manage customers, and show their history", async
   const output = await runDocs("cli.md", "Customers", options);
   expect(output).toMatch(/^free +60\/60 +2000\/month +2 +Free$/m);
   expect(output).toMatch(/^quota +1000000\/month$.*^credits +50000$/ms);
+  expect(output).toMatch(/^http:\S+\/keyward\/portal\/\S+$/m);
   expect(await json("keys", "list", "--organization", "cus_42")).toMatchObject([{ organizationName: "Acme Ltd" }]);
   expect(readFileSync(join(options.cwd, "usage.csv"), "utf8")).toMatch(/^organizationId,.*"Acme Ltd","cus_42",0,0/s);
   const history = await runDocs("cli.md", "Finding out what happened", options);

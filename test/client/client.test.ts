@@ -30,6 +30,29 @@ async function useCustomerCalls(client, clientWith) {
   expect(await client.usage({ organizationId: id }).all()).toMatchObject([{ requests: 1, units: 12 }]);
   expect(await client.usageCsv({ organizationId: id })).toMatch(/^organizationId,.*\r\n.*Paying.*,1,12\r\n$/);
   await expect(client.usageCsv({ from: "May" })).rejects.toMatchObject({ code: "invalid_request" });
+  expect((await organizations.portalLink(id, { readOnly: true })).url).toContain("/keyward/portal/");
+
+  const { requestId } = await client.verify({ key, cost: 4 });
+  await expect
+    .poll(() => client.requests({ requestId }).page(), { interval: 500 })
+    .toMatchObject({ items: [{ code: "quota_exceeded", organizationId: id }], leftOut: 0 });
+}
+
+async function useWebhookCalls({ webhooks }) {
+  const statuses = [500, 204];
+  const { origin } = await serveOnLoopback((_, response) => response.writeHead(statuses.shift()).end());
+  const { id, secret } = await webhooks.create({ url: origin, events: ["quota.low"] });
+  expect(secret).toMatch(/^whsec_/);
+  const failed = await webhooks.test(id);
+  await webhooks.resend(id, failed.id);
+  expect(await webhooks.deliveries(id).all()).toMatchObject([
+    { status: 204, eventId: failed.eventId },
+    { status: 500 },
+  ]);
+  await webhooks.update(id, { enabled: false });
+  expect((await webhooks.get(id)).enabled).toBe(false);
+  await webhooks.delete(id);
+  expect(await webhooks.list().all()).toEqual([]);
 }
 
 describe("against Keyward", () => {
@@ -98,6 +121,8 @@ describe("against Keyward", () => {
     feed.close();
 
     await useCustomerCalls(client, (apiKey) => createClient({ url: deployment.edgeOrigin, apiKey, fetch: recording }));
+
+    await useWebhookCalls(client);
 
     expect((await client.diagnostics()).upstreams).toEqual([]);
     const manifest = await client.backups.start();
