@@ -196,6 +196,10 @@ test("among 10,000 organizations, one is picked by its name, id or external id, 
   ]);
   expect((await tab.get("/organizations/suggestions?search=Customer")).body).toHaveLength(20);
 
+  keyward.storage.clear();
+  expect((await tab.get("/keys?organizationId=org000009999")).text).toContain("Customer 9999 (org000009999)");
+  expect(keyward.storage.rowsRead).toBeLessThan(300);
+
   const { id } = await keyward.createKey();
   const pick = async (organizationId) => {
     const { text } = await edit(tab, `/keys/${id}/edit`, { organizationId });

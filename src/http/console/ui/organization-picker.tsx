@@ -2,6 +2,7 @@
 import { ID_LENGTH } from "../../../base/crypto.ts";
 import { invalidField, RefusalError } from "../../../base/errors.ts";
 import { INPUT_LIMITS } from "../../../base/input-limits.ts";
+import { readOrganizationNames } from "../../../domain/identity/organization-names.ts";
 import {
   listOrganizations,
   type OrganizationRecord,
@@ -23,7 +24,11 @@ const ID = new RegExp(`^[0-9A-Za-z]{${ID_LENGTH}}$`);
 const ID_AFTER_NAME = new RegExp(`\\(([0-9A-Za-z]{${ID_LENGTH}})\\)$`);
 
 /** Names need not be unique, so the box holds the id too. */
-const labelOf = ({ name, id }: OrganizationRecord): string => `${name} (${id})`;
+const labelOf = ({ name, id }: { name: string; id: string }): string => `${name} (${id})`;
+
+async function withId({ runtime, caller }: PageContext, id: string): Promise<{ name: string; id: string } | undefined> {
+  return ID.test(id) ? (await readOrganizationNames(runtime, caller, { id }))[0] : undefined;
+}
 
 /** Text that no organization could have finds none. */
 async function search(
@@ -48,10 +53,10 @@ export function pickedText(form: Form): string | undefined {
 /** The id of the one organization that the picker names. It never guesses from a part of a name. */
 export async function pickedOrganization(pageContext: PageContext, form: Form): Promise<string | undefined> {
   const text = pickedText(form);
-  if (!text || !pageContext.may("Admin.Organizations.View")) return text;
+  if (!text || !pageContext.may("Admin.Organizations.View") || (await withId(pageContext, text))) return text;
   const { items, total, nextCursor } = await search(pageContext, text, INPUT_LIMITS.pageSize);
   // A deleted organization still has usage to look up.
-  if (items.some(({ id }) => id === text) || (total === 0 && ID.test(text))) return text;
+  if (total === 0 && ID.test(text)) return text;
   const [only, ...others] = items.filter(
     ({ name, externalId }) => externalId === text || foldName(name) === foldName(text),
   );
@@ -68,8 +73,7 @@ export async function organizationPicker(pageContext: PageContext, form: Form, b
   const menu = await organizationMenu(pageContext);
   if (menu) return <Select name={FIELD} label="Organization" choices={[blank, ...menu]} />;
   const text = form.text(FIELD);
-  const chosen =
-    ID.test(text) && (await search(pageContext, text, MOST_SUGGESTIONS)).items.find(({ id }) => id === text);
+  const chosen = await withId(pageContext, text);
   return (
     <>
       <Input
