@@ -84,12 +84,13 @@ describe("a link", () => {
     const offered = await visit();
     const { cookie, get } = await follow(keyward, url);
     await get("/nothing");
+    await visit({}, `${targetOf(url)}x`);
     for (const reply of [offered, await visit()]) expect(reply.headers.get("referrer-policy")).toBe("strict-origin");
     expect((await keyward.succeed("get", "/keyward/requests")).items).toContainEqual(
       expect.objectContaining({ path: `${PORTAL}/open`, status: 401 }),
     );
     const stored = await dumpD1();
-    for (const secret of [token, cookie]) expect(stored).not.toContain(secret.slice(-20));
+    for (const secret of [token, cookie]) expect(stored).not.toContain(secret.slice(-30, -5));
   });
 });
 
