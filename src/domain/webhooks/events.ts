@@ -28,10 +28,7 @@ async function finishAll(calls: Promise<void>[]): Promise<void> {
  * When this resolves, each webhook that wants one of the events has stored it. Otherwise it throws, and the
  * call can be repeated: a webhook ignores an id that it was given in the last seven days.
  */
-export async function raiseEvents(
-  env: Env,
-  events: (WebhookEvent & { type: "quota.low" | "quota.exceeded" | "ban.automatic" })[],
-): Promise<void> {
+export async function raiseEvents(env: Env, events: WebhookEvent[]): Promise<void> {
   if (events.length === 0) return;
   const subscribers = await withDeadline(selectEnabled(databaseOf(env.KEYWARD_DB)).all(), TIMEOUT_MS);
   await finishAll(

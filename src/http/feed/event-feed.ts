@@ -6,16 +6,17 @@ import { SECOND } from "../../base/time.ts";
 import { TokenBucket } from "../../base/token-bucket.ts";
 import { visibleAuditIds } from "../../domain/audit/log.ts";
 import { identifyCredentialRef } from "../../domain/keys/credential-ref.ts";
-import { type BanCollector, type BanEvent, saveAutomaticBans } from "../../domain/limits/outbox.ts";
+import { auditRow, type BanCollector, type BanEvent, saveAutomaticBans } from "../../domain/limits/outbox.ts";
 import { identifySession } from "../../domain/sessions/console-sessions.ts";
 import type { Delivery, DeliveryPage } from "../../domain/webhooks/delivery-log.ts";
-import type { WebhookEvent } from "../../domain/webhooks/message.ts";
+import { raiseEvents } from "../../domain/webhooks/events.ts";
+import { toAuditEvent, type WebhookEvent } from "../../domain/webhooks/message.ts";
 import { WebhookSender } from "../../domain/webhooks/sender.ts";
 import type { WebhookObject } from "../../domain/webhooks/stub.ts";
 import { AuditWatcher } from "../../domain/webhooks/watcher.ts";
 import { LIVE_FEED } from "../../guard/access.ts";
 import { CachedFacts } from "../../storage/cache/cached-facts.ts";
-import type { Feed, FeedEvent, WebhookWatch } from "../../storage/events.ts";
+import { type Feed, type FeedEvent, toAuditRecord, type WebhookWatch } from "../../storage/events.ts";
 import type { Facts } from "../../storage/facts.ts";
 import { createRuntime } from "../../storage/runtime.ts";
 import type { Listener } from "./join.ts";
@@ -55,7 +56,16 @@ export class EventFeed extends DurableObject<Env> implements Feed, BanCollector,
   readonly #bans = new Batcher<BanEvent, void>(
     async (events) => {
       this.#banBatches.take(Date.now());
-      this.ctx.waitUntil(this.publish(await saveAutomaticBans(this.#runtime(), events)));
+      const runtime = this.#runtime();
+      const saved = await saveAutomaticBans(runtime, events);
+      this.ctx.waitUntil(this.publish(saved));
+      // Past the write budget the audit log takes no bans, so webhooks cannot read them there.
+      if (saved.length === 0 && runtime.settings.dailyWriteBudget !== undefined) {
+        await raiseEvents(
+          this.env,
+          events.map((event) => toAuditEvent(toAuditRecord(auditRow(event)))),
+        );
+      }
     },
     { mostItems: BAN_BATCHES.mostEvents, delayMs: () => this.#banBatches.waitMs(Date.now()) },
   );

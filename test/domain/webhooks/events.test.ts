@@ -3,7 +3,7 @@ import { describe, expect, it } from "vitest";
 import { raiseEvents } from "../../../src/domain/webhooks/events.ts";
 import { times } from "../../support/client.ts";
 import { advanceClock, queryD1 } from "../../support/worker/keyward.ts";
-import { runDurableObjectAlarm, runInDurableObject } from "../../support/worker/runtime.ts";
+import { bindings, runDurableObjectAlarm, runInDurableObject } from "../../support/worker/runtime.ts";
 import { alarmOf, DAY, HOUR, objectNamed, SECOND, startWithWebhooks, writeAuditRows } from "./support.ts";
 
 const quotaEvent = (id, type = "quota.low") => ({ id, type, at: Date.now(), data: { organizationId: "acme" } });
@@ -186,6 +186,19 @@ describe("raised events", () => {
     await raise();
     expect([await broken.deliver(), await sound.deliver()]).toEqual([["quota.low"], ["quota.low"]]);
   });
+});
+
+it("sends a ban and a revocation after DAILY_WRITE_BUDGET is spent", async () => {
+  const keyward = startWithWebhooks({ DAILY_WRITE_BUDGET: "0", MAX_FAILED_AUTH_ATTEMPTS: "1", LOG_LEVEL: "silent" });
+  await runInDurableObject(objectNamed("feed"), (object) => void Object.assign(object, { env: keyward.env }));
+  const hook = await keyward.addWebhook(["ban.automatic", "key.revoke"]);
+  await keyward.succeed("delete", `/admin/api-keys/${(await keyward.createKey()).id}`);
+  expect(await keyward.whoami("wrong", "203.0.113.9")).toBe("401 invalid_key");
+  await runDurableObjectAlarm(bindings.KEYWARD_LIMITER.getByName("address:203.0.113.9"));
+
+  await expect.poll(hook.deliver).toEqual(["key.revoke", "ban.automatic"]);
+  expect(hook.accepted[1].data).toMatchObject({ target: "203.0.113.9", details: { failedAttempts: 1 } });
+  expect((await keyward.succeed("get", "/admin/audit?action=ban")).total).toBe(0);
 });
 
 describe("key.expiring", () => {
