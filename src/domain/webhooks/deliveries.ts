@@ -12,6 +12,7 @@ import { REPLY_TIMEOUT_MS } from "./post.ts";
 import { senderOf, type WebhookObject } from "./stub.ts";
 
 const ORDER = "-attempt";
+const NO_SUCH_DELIVERY = "This webhook has no such delivery. Only its latest attempts are kept.";
 
 export async function listDeliveries(
   runtime: Runtime,
@@ -25,6 +26,14 @@ export async function listDeliveries(
     senderOf(runtime.env, id).listDeliveries(limit, before),
   );
   return { items, total, nextCursor: hasMore ? writeCursor(ORDER, [Number(items.at(-1)?.id)], total) : null };
+}
+
+export async function getDelivery(runtime: Runtime, caller: Caller, id: string, deliveryId: string): Promise<Delivery> {
+  await getWebhook(runtime, caller, id);
+  const { items } = await callWithRetries(runtime, () =>
+    senderOf(runtime.env, id).listDeliveries(1, (Number(deliveryId) || 0) + 1),
+  );
+  return items.find((item) => item.id === deliveryId) ?? fail("not_found", NO_SUCH_DELIVERY);
 }
 
 /** Waits for the receiver's answer. The call is not repeated, since that would send twice. */
@@ -56,5 +65,5 @@ export async function resendDelivery(
   deliveryId: string,
 ): Promise<Delivery> {
   const delivery = await attemptNow(runtime, caller, id, (sender) => sender.resendDelivery(id, deliveryId));
-  return delivery ?? fail("not_found", "This webhook has no such delivery. Only its latest attempts are kept.");
+  return delivery ?? fail("not_found", NO_SUCH_DELIVERY);
 }
