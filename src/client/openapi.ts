@@ -1406,7 +1406,7 @@ export interface Operations {
     query: undefined;
     body: {
       url: string;
-      events: Array<"*" | "backup.create" | "backup.restore" | "ban.automatic" | "ban.create" | "ban.lift" | "console.sign_in" | "console.sign_out" | "ephemeral_key.create" | "ip_rule.create" | "ip_rule.delete" | "ip_rule.update" | "key.create" | "key.expiring" | "key.import" | "key.revoke" | "key.revoke_all" | "key.rotate" | "key.update" | "organization.create" | "organization.credits" | "organization.delete" | "organization.update" | "plan.delete" | "plan.update" | "policy.update" | "profile.create" | "profile.delete" | "profile.update" | "provider_config.delete" | "provider_config.put" | "provider_config.reencrypt" | "quota.exceeded" | "quota.low" | "role.update" | "webhook.create" | "webhook.delete" | "webhook.update">;
+      events: Array<"*" | "backup.create" | "backup.restore" | "ban.automatic" | "ban.create" | "ban.lift" | "console.sign_in" | "console.sign_out" | "ephemeral_key.create" | "ip_rule.create" | "ip_rule.delete" | "ip_rule.update" | "key.create" | "key.expiring" | "key.import" | "key.revoke" | "key.revoke_all" | "key.rotate" | "key.update" | "organization.create" | "organization.credits" | "organization.delete" | "organization.portal_link" | "organization.portal_sign_in" | "organization.portal_sign_out" | "organization.update" | "plan.delete" | "plan.update" | "policy.update" | "profile.create" | "profile.delete" | "profile.update" | "provider_config.delete" | "provider_config.put" | "provider_config.reencrypt" | "quota.exceeded" | "quota.low" | "role.update" | "webhook.create" | "webhook.delete" | "webhook.update">;
       enabled?: boolean;
     };
     reply: Schemas["CreatedWebhook"];
@@ -1426,7 +1426,7 @@ export interface Operations {
     query: undefined;
     body: {
       url?: string;
-      events?: Array<"*" | "backup.create" | "backup.restore" | "ban.automatic" | "ban.create" | "ban.lift" | "console.sign_in" | "console.sign_out" | "ephemeral_key.create" | "ip_rule.create" | "ip_rule.delete" | "ip_rule.update" | "key.create" | "key.expiring" | "key.import" | "key.revoke" | "key.revoke_all" | "key.rotate" | "key.update" | "organization.create" | "organization.credits" | "organization.delete" | "organization.update" | "plan.delete" | "plan.update" | "policy.update" | "profile.create" | "profile.delete" | "profile.update" | "provider_config.delete" | "provider_config.put" | "provider_config.reencrypt" | "quota.exceeded" | "quota.low" | "role.update" | "webhook.create" | "webhook.delete" | "webhook.update">;
+      events?: Array<"*" | "backup.create" | "backup.restore" | "ban.automatic" | "ban.create" | "ban.lift" | "console.sign_in" | "console.sign_out" | "ephemeral_key.create" | "ip_rule.create" | "ip_rule.delete" | "ip_rule.update" | "key.create" | "key.expiring" | "key.import" | "key.revoke" | "key.revoke_all" | "key.rotate" | "key.update" | "organization.create" | "organization.credits" | "organization.delete" | "organization.portal_link" | "organization.portal_sign_in" | "organization.portal_sign_out" | "organization.update" | "plan.delete" | "plan.update" | "policy.update" | "profile.create" | "profile.delete" | "profile.update" | "provider_config.delete" | "provider_config.put" | "provider_config.reencrypt" | "quota.exceeded" | "quota.low" | "role.update" | "webhook.create" | "webhook.delete" | "webhook.update">;
       enabled?: boolean;
     };
     reply: Schemas["Webhook"];

@@ -40,6 +40,7 @@ export const LEFT_OUT: Readonly<Record<string, string>> = {
   request_log: "A few days of one deployment's requests.",
   traffic_counts: "Statistics.",
   low_quotas: "Notes for the overview, which the next request makes again.",
+  webhooks: "A copy restored elsewhere must not post to the original's receivers.",
   console_sessions: "A restore must not sign anyone back in.",
   portal_sessions: "A restore must not revive a link or a session.",
   portal_forms: "Matters for a day, and only to sessions.",

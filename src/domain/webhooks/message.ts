@@ -37,7 +37,7 @@ export function toMessage({ id, type, at, data }: WebhookEvent): Message {
 /** The key and the organization that an entry is about, under the names that every other event uses. */
 function subjectOf({ action, target, details }: AuditRecord, organizationOfKey: string | null) {
   if (target === null) return {};
-  if (/^(organization|portal)\./.test(action) || action === "key.revoke_all") return { organizationId: target };
+  if (action.startsWith("organization.") || action === "key.revoke_all") return { organizationId: target };
   if (!action.startsWith("key.")) return {};
   // The details say where the key was put at the time, and it may have moved since.
   return { keyId: target, organizationId: "organizationId" in details ? details.organizationId : organizationOfKey };

@@ -1,6 +1,6 @@
 import { expect, it, vi } from "vitest";
 import { sleep } from "../../support/client.ts";
-import { advanceClock } from "../../support/worker/keyward.ts";
+import { advanceClock, startKeyward } from "../../support/worker/keyward.ts";
 import { runDurableObjectAlarm, runInDurableObject } from "../../support/worker/runtime.ts";
 import { DAY, HOUR, SECOND, startWithWebhooks, status, writeAuditRows } from "./support.ts";
 
@@ -149,6 +149,9 @@ it("waits out a fault of D1", async () => {
 it("sends 1,000 events within each invocation's limits, and keeps the last 1,000 attempts", async () => {
   const keyward = startWithWebhooks();
   const hook = await keyward.addWebhook();
+  // A tap of its own, apart from what the Worker saves in the background.
+  const { env, storage } = startKeyward({ ENVIRONMENT: "development" });
+  await hook.useEnv(env);
   let [open, mostOpen] = [0, 0];
   hook.answer = async () => {
     mostOpen = Math.max(mostOpen, ++open);
@@ -160,12 +163,12 @@ it("sends 1,000 events within each invocation's limits, and keeps the last 1,000
   await hook.stub.wakeWebhook(hook.id);
   for (let alarms = 0; alarms < 30; alarms++) {
     const before = hook.requests.length;
-    keyward.storage.clear();
+    storage.clear();
     await runDurableObjectAlarm(hook.stub);
     expect(hook.requests.length - before).toBeLessThan(50);
-    expect(keyward.storage.count("D1")).toBeLessThan(50);
-    expect(keyward.storage.rowsRead, "a read starts at the cursor").toBeLessThan(2000);
-    expect(keyward.storage.rowsWritten).toBe(0);
+    expect(storage.count("D1")).toBeLessThan(50);
+    expect(storage.rowsRead, "a read starts at the cursor").toBeLessThan(2000);
+    expect(storage.rowsWritten).toBe(0);
   }
   expect(new Set(hook.accepted.map(({ id }) => id)).size).toBe(1010);
   expect(mostOpen).toBeGreaterThan(1);
