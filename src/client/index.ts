@@ -2,6 +2,7 @@ import { type Backups, backups } from "./backups.ts";
 import * as customers from "./customers.ts";
 import { type Listing, listing } from "./listing.ts";
 import type { ClientOptions } from "./options.ts";
+import { type Policies, policy } from "./policy.ts";
 import * as resources from "./resources.ts";
 import type { BodyOf, QueryOf, ReplyOf } from "./routes.ts";
 import { createTransport } from "./transport.ts";
@@ -22,7 +23,7 @@ export interface KeywardClient {
   roles: { list(): Listing<Api.RoleScopes>; set(role: Api.Role, scopes: string[]): Promise<Api.RoleScopes> };
   ipRules: resources.IpRules;
   bans: resources.Bans;
-  policy: resources.Policies;
+  policy: Policies;
   providerConfigs: resources.ProviderConfigs;
   webhooks: Webhooks;
   backups: Backups;
@@ -36,6 +37,8 @@ export interface KeywardClient {
   usage(filter?: Api.UsageFilter): Listing<Api.UsageLine>;
   /** The same, as the text of a CSV file. */
   usageCsv(filter?: Api.UsageFilter): Promise<string>;
+  /** Traffic, failures, top customers and what needs attention. A part is null without its scope. */
+  overview(options?: QueryOf<"GET /keyward/overview">): Promise<Api.Overview>;
   securitySummary(options?: QueryOf<"GET /admin/security/summary">): Promise<Api.SecuritySummary>;
   /** An address for `new WebSocket()` that opens the live feed once, within five minutes. */
   eventsUrl(): Promise<string>;
@@ -72,7 +75,7 @@ export function createClient(options: ClientOptions): KeywardClient {
     },
     ipRules: resources.ipRules(transport),
     bans: resources.bans(transport),
-    policy: resources.policy(transport),
+    policy: policy(transport),
     providerConfigs: resources.providerConfigs(transport),
     webhooks: webhooks(transport),
     backups: backups(transport),
@@ -81,6 +84,7 @@ export function createClient(options: ClientOptions): KeywardClient {
     requests: (filter) => listing(transport, "GET /keyward/requests", { filter }),
     usage: (filter) => listing(transport, "GET /keyward/usage", { filter }),
     usageCsv: (filter) => transport.csv("GET /keyward/usage", { query: { ...filter, format: "csv" } }),
+    overview: (query) => send("GET /keyward/overview", { query }),
     securitySummary: (query) => send("GET /admin/security/summary", { query }),
     async eventsUrl() {
       const { ephemeralMasterKey } = await mintEphemeralKey();

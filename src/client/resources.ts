@@ -103,26 +103,6 @@ export function bans(transport: Transport): Bans {
   };
 }
 
-export interface Policies {
-  get(): Promise<Api.StoredPolicy>;
-  set(policy: Api.Policy, options?: { ifMatch?: string }): Promise<Api.StoredPolicy>;
-}
-
-function storedPolicy({ body, headers }: { body: ReplyOf<"GET /admin/policy">; headers: Headers }): Api.StoredPolicy {
-  // One schema describes the policy both ways, but a reply always has its scopes as an array.
-  return { policy: body as Api.Policy, etag: headers.get("etag") ?? "" };
-}
-
-export function policy({ request }: Transport): Policies {
-  return {
-    get: () => request("GET /admin/policy").then(storedPolicy),
-    set(body, options) {
-      const headers = options?.ifMatch === undefined ? undefined : { "if-match": options.ifMatch };
-      return request("PUT /admin/policy", { body, headers }).then(storedPolicy);
-    },
-  };
-}
-
 export interface ProviderConfigs {
   /** One provider's, or every provider's. Secrets are masked. */
   list(provider?: string): Listing<Api.ProviderConfig>;

@@ -34,6 +34,7 @@ const CLOUDFLARE_ERROR = /error[ _-]code\W{1,4}(1\d{3})\b/i;
 
 /** One segment of a path. An empty one, or dots, would turn a call on one record into a call on its collection. */
 function segment(value: unknown): string {
+  if (Number.isInteger(value)) return String(value);
   if (typeof value !== "string" || /^\.{0,2}$/.test(value.trim())) throw new TypeError("An id or a name is required.");
   return encodeURIComponent(value);
 }

@@ -32,3 +32,9 @@ it("says why a call failed, from its request id or its key's name", async () => 
   expect(await json("requests", "--key", "curious", "--status", "403")).toMatchObject([{ requestId }]);
   expect(await succeed(cli("requests", "--code", "ip_banned"))).toMatch(/^No entries/);
 });
+
+it("the overview names what needs attention", async () => {
+  const { cli, createKey } = await session();
+  await createKey({ name: "Short-lived", expiresAt: new Date(Date.now() + 3_600_000).toISOString() });
+  expect(await succeed(cli("overview"))).toMatch(/^requests .*^Keys about to expire$.* Short-lived$/ms);
+});

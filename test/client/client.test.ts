@@ -36,6 +36,7 @@ async function useCustomerCalls(client, clientWith) {
   await expect
     .poll(() => client.requests({ requestId }).page(), { interval: 500 })
     .toMatchObject({ items: [{ code: "quota_exceeded", organizationId: id }], leftOut: 0 });
+  expect((await client.overview({ hours: 2 })).expiringKeys).toEqual([]);
 }
 
 async function useWebhookCalls({ webhooks }) {
@@ -103,6 +104,12 @@ describe("against Keyward", () => {
     const { etag } = await policy.get();
     expect((await policy.set({ rules: [] }, { ifMatch: etag })).policy).toEqual({ rules: [] });
     await expect(policy.set({ rules: [] }, { ifMatch: etag })).rejects.toMatchObject({ code: "conflict" });
+    const [, { number }] = await policy.versions().all();
+    const earlier = await policy.version(number);
+    const review = await policy.compare({ to: number });
+    expect([review.changes.length, (await policy.preview(earlier.policy)).changes]).toEqual([3, review.changes]);
+    await expect(policy.restore(number, { ifMatch: etag })).rejects.toMatchObject({ code: "conflict" });
+    expect((await policy.restore(number, { ifMatch: review.etag })).policy).toEqual(earlier.policy);
 
     for (const name of ["token", "spare"]) await providerConfigs.set("weather", name, { value: "sunny" });
     await providerConfigs.delete("weather", "spare");
