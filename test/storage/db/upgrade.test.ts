@@ -2,8 +2,9 @@ import { describe, expect, it } from "vitest";
 import { version } from "../../../package.json";
 import { MIGRATIONS, migrate } from "../../../src/storage/db/migrate.ts";
 import { outcomes, sha256, times } from "../../support/client.ts";
+import { customerOn, MONTHLY } from "../../support/customers.ts";
 import { MASTER_KEY } from "../../support/secrets.ts";
-import { advanceClock, queryD1, startKeyward, tableNames } from "../../support/worker/keyward.ts";
+import { advanceClock, ORIGIN, queryD1, startKeyward, tableNames } from "../../support/worker/keyward.ts";
 import { bindings, reset, runInDurableObject } from "../../support/worker/runtime.ts";
 
 const released = import.meta.glob("../../fixtures/state-*.json", { eager: true, import: "default" });
@@ -14,7 +15,7 @@ const checksums = (migrations) =>
 const objectNamed = (name) => bindings.KEYWARD_LIMITER.getByName(name);
 
 // The clock is stopped here, so a lease would never end.
-const SETTINGS = { RATE_LIMIT_STREAMING: "2", CACHE_LEASE_MS: "0" };
+const SETTINGS = { RATE_LIMIT_STREAMING: "2", CACHE_LEASE_MS: "0", CONSOLE_SHARED_ORIGIN: "true" };
 const [BANNED, STRUCK, BUSY, DENIED] = ["192.0.2.1", "192.0.2.2", "192.0.2.3", "192.0.2.4"];
 
 /** Stores something of every kind through the API, and reads the storage back as plain data. */
@@ -59,6 +60,19 @@ async function capture() {
   await times(4, () => keyward.whoami("wrong", STRUCK));
   await expect.poll(() => queryD1("select ip from bans")).toHaveLength(1);
 
+  const customer = await customerOn(keyward, { quota: MONTHLY(2) });
+  await customer.buy(2);
+  await times(2, () => keyward.whoami(customer.key));
+  await customer.bill();
+  // This call is in the organization's object alone.
+  await keyward.whoami(customer.key);
+  const link = await succeed("post", "/keyward/portal/sessions", { organizationId: customer.id });
+  await succeed("post", "/keyward/webhooks", {
+    url: "https://hooks.example.com",
+    events: ["quota.low"],
+    enabled: false,
+  });
+
   const lists = [
     "api-keys",
     `api-keys/${old.id}/usage`,
@@ -73,7 +87,8 @@ async function capture() {
   ];
   const replies = {};
   await succeed("get", "/admin/security/summary");
-  for (const path of ["/profiles", ...lists.map((list) => `/admin/${list}`)])
+  const added = ["plans", "webhooks", "policy/versions", "requests"].map((list) => `/keyward/${list}`);
+  for (const path of ["/profiles", ...added, ...lists.map((list) => `/admin/${list}`)])
     replies[path] = await succeed("get", path);
   await keyward.storage.close();
 
@@ -90,7 +105,15 @@ async function capture() {
   }
   const kv = {};
   for (const { name } of (await bindings.KEYWARD_KV.list()).keys) kv[name] = await bindings.KEYWARD_KV.get(name);
-  const secrets = { key, retired: old.key, revoked: revoked.key, spent, unspent };
+  const secrets = {
+    key,
+    retired: old.key,
+    revoked: revoked.key,
+    spent,
+    unspent,
+    customer: { id: customer.id, key: customer.key },
+    link: link.url,
+  };
   return JSON.parse(
     JSON.stringify({ at: Date.now(), migrations: checksums(MIGRATIONS), secrets, replies, tables, objects, kv }),
   );
@@ -116,6 +139,13 @@ async function restore({ at, migrations, tables, objects, kv }) {
     await runInDurableObject(objectNamed(name), (_, { storage }) => storage.put(records));
   }
   for (const [name, value] of Object.entries(kv)) await bindings.KEYWARD_KV.put(name, value);
+}
+
+/** Stored since 0.2.0. */
+async function expectCustomerWhole({ whoami, succeed, call }, { customer, link }) {
+  expect([await whoami(customer.key, BANNED), await whoami(customer.key)]).toEqual(["200", "429 quota_exceeded"]);
+  expect((await succeed("get", `/keyward/usage?organizationId=${customer.id}`)).items).toMatchObject([{ units: 4 }]);
+  expect((await call(link.slice(ORIGIN.length))).status).toBe(200);
 }
 
 async function expectWhole({ secrets, replies }) {
@@ -148,6 +178,7 @@ async function expectWhole({ secrets, replies }) {
   expect((await keyward.as(secrets.key).get("/weather")).status).toBe(200);
   expect(keyward.upstream.requests[0].headers.get("x-token")).toBe("a provider secret");
   expect([await whoami(secrets.key), await whoami(secrets.key)]).toEqual(["200", "429 quota_exceeded"]);
+  if (secrets.customer) await expectCustomerWhole(keyward, secrets);
 }
 
 describe("stored state", () => {
