@@ -27,7 +27,8 @@ const TOO_LONG: Identity = {
 
 /** Whose credential it is, whether or not it still works. */
 export function holderOf(credential: CredentialResult): Pick<Principal, "keyId" | "organizationId"> | undefined {
-  if (!credential.refusal) return credential.principal;
+  // A refused portal page is no failure of the customer's API calls.
+  if (!credential.refusal) return credential.principal?.portal ? undefined : credential.principal;
   const { keyId, organizationId = null } = credential;
   return keyId ? { keyId, organizationId } : undefined;
 }

@@ -1,5 +1,6 @@
 // How a backup's rows meet a target's. Unless a rule here says otherwise, the backup's row replaces the
 // target's row of the same identity, and rows that only the target has stay.
+
 import { type SQL, sql } from "drizzle-orm";
 import type { SQLiteTable } from "drizzle-orm/sqlite-core";
 import { BUILT_IN_SCOPES } from "../../base/access.ts";
@@ -8,6 +9,7 @@ import { BOOTSTRAP_KEY_ID } from "../../base/principal.ts";
 import type { Database, Statement } from "../../storage/db/client.ts";
 import type { Change } from "../../storage/db/commit.ts";
 import * as schema from "../../storage/db/schema.ts";
+import { keepPolicyInForce } from "../policy/versions.ts";
 
 /** Each SQL fragment may use `incoming`, a row from the backup under the table's own column names. */
 export interface MergeRule {
@@ -62,6 +64,8 @@ export const MERGE_RULES: readonly MergeRule[] = [
     invalidates: "rules",
     valid: sql`case when json_valid(incoming.document) then json_type(incoming.document, '$.rules') = 'array' end
       and incoming.id = 1`,
+    prepare: (db, page) =>
+      keepPolicyInForce(db, sql`exists (select 1 from ${page} cross join policy on policy.etag != incoming.etag)`),
   },
   {
     table: schema.apiKeys,

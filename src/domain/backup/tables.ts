@@ -30,6 +30,7 @@ export const LEFT_OUT: Readonly<Record<string, string>> = {
   d1_migrations: "Each database has its own schema.",
   bans: "Only a copy for listing. Durable Objects hold the bans.",
   audit_log: "The history of one deployment, which a restore must not rewrite.",
+  policy_versions: "The history of one deployment, as the audit log is.",
   key_usage: "Statistics, which can outnumber the keys a thousand times.",
   security_counts: "Statistics.",
   replicas: "Leases belong to one deployment.",

@@ -4,14 +4,8 @@ import type { Settings } from "../../base/settings.ts";
 import type { Rules } from "../../storage/facts.ts";
 import { injectedReferences } from "../policy/document.ts";
 import { policyOf } from "../policy/evaluate.ts";
-import type { Reading } from "../policy/readings.ts";
-import { samplePath } from "../policy/request-sets.ts";
 import { shadowWarnings } from "../policy/warnings.ts";
 import { injectedHeaders } from "../secrets/inject.ts";
-
-export function samplePaths(path: string, _depth: 0): Reading[] {
-  return [samplePath(path)];
-}
 
 async function brokenReferences(settings: Settings, stored: Rules): Promise<string[]> {
   const { policy } = policyOf(stored);

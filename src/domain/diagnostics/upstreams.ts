@@ -5,7 +5,7 @@ import type { Upstream } from "../../base/web-urls.ts";
 import type { Runtime } from "../../storage/runtime.ts";
 import type { Policy } from "../policy/document.ts";
 import { Matcher } from "../policy/matcher.ts";
-import { samplePaths } from "./policy.ts";
+import { samplePath } from "../policy/request-sets.ts";
 
 const PROBE_TIMEOUT_MS = 5000;
 /** With the probes for hidden paths, this stays under the free plan's 50 subrequests. */
@@ -94,10 +94,7 @@ export async function checkHiddenPaths(
     return { name, status: "pass", detail: "Keyward's own routes have their own host." };
   if (namedUpstreams(runtime).length === 0) return { name, status: "skip", detail: "There is no upstream." };
   const ours = new Matcher(ownPaths.map((path) => ({ path })));
-  const ruled = rules.flatMap(({ path }) => {
-    const [shortest = []] = samplePaths(path, 0);
-    return ours.firstMatch("GET", shortest) === undefined ? [] : path;
-  });
+  const ruled = rules.flatMap(({ path }) => (ours.firstMatch("GET", samplePath(path)) === undefined ? [] : path));
   const hidden = [...new Set([...(await commonPathsServed(runtime, origin)), ...ruled])];
   const problem = `Keyward answers ${someOf(hidden)} itself, so no client reaches the upstream there. Set ADMIN_HOSTNAME to move Keyward's routes to another host.`;
   return findingOf(name, "warn", hidden.length > 0 ? [problem] : [], "None was found.");

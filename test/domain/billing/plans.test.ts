@@ -45,6 +45,8 @@ describe("a plan", () => {
     expect((await admin.patch(`/admin/organizations/${acme.id}`, { planId: "pro" })).body.errors[0].field).toBe(
       "planId",
     );
+    const { body } = await admin.put("/admin/policy", { rules: [{ path: "/*", plans: ["pro"] }] });
+    expect(body.errors[0].field).toBe("rules.0.plans");
   });
 
   it("admits exactly maxKeys unrevoked keys: in a race, by a move and by an import", async () => {

@@ -44,7 +44,10 @@ function arbitraryFor(schema, plausible, name) {
       return mostly(fc.constantFrom(...(plausible[name] ?? ["alpha", "beta"])), fc.constantFrom(...AWKWARD_TEXT));
     case "integer":
     case "number":
-      return mostly(fc.integer({ min: 1, max: 50 }), fc.constantFrom(...AWKWARD_NUMBERS));
+      return mostly(
+        plausible.versions.includes(name) ? fc.constant(1) : fc.integer({ min: 1, max: 50 }),
+        fc.constantFrom(...AWKWARD_NUMBERS),
+      );
     case "boolean":
       return fc.boolean();
     case "null":
@@ -76,6 +79,7 @@ async function plausibleValues(keyward) {
   const plan = { name: "Plan", rateLimit: { limit: 9, windowSeconds: 1 } };
   for (const id of ["alpha", "beta"]) await keyward.succeed("put", `/keyward/plans/${id}`, plan);
   const { holdId } = await made("/keyward/verify", { key: key.key, hold: true });
+  await keyward.setPolicy([{ path: "/*" }]);
   const times = ["2099-01-01", "2099-01-01T00:00:00+02:00", "9999-12-31T23:59:59-23:59", "0000-01-01"];
   const addresses = ["192.0.2.1", "2001:db8::1", "::ffff:192.0.2.7"];
   return {
@@ -93,6 +97,7 @@ async function plausibleValues(keyward) {
       hash: ["a".repeat(64), "b".repeat(64)],
       cursor: [""],
       holdId: [holdId],
+      versions: ["number", "from", "to"],
     },
     ...{
       ip: addresses,
