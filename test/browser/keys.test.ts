@@ -15,6 +15,12 @@ import { EXPORT_FILE } from "./support/sample.ts";
 const listKeys = async (keyward) => (await keyward.succeed("get", "/admin/api-keys")).items;
 const callGateway = async (keyward, key) => (await keyward.as(key, CLIENT_IP).get("/books")).outcome;
 
+async function keysPage(...signInWith) {
+  const page = await signedInPage(...signInWith);
+  await page.goto("keys");
+  return page;
+}
+
 test("an operator signs in, makes a key, sees it used through the gateway, and revokes it", async () => {
   const keyward = await deployWithUpstream();
   const organization = await keyward.succeed("post", "/admin/organizations", { name: "Northwind" });
@@ -53,7 +59,7 @@ test("an operator signs in, makes a key, sees it used through the gateway, and r
 
 test("a second press while a form is on its way sends nothing", async () => {
   const keyward = await deployWithUpstream();
-  const page = await signedInPage(keyward);
+  const page = await keysPage(keyward);
   await follow(page, "Create key");
   await field(page, "Name").fill("Pressed twice");
   const presses = await page.evaluate(() => {
@@ -75,7 +81,7 @@ test("a second press while a form is on its way sends nothing", async () => {
 
 test("with scripts off, reloading the shown-once panel makes no second key", async () => {
   const keyward = await deployWithUpstream();
-  const page = await signedInPage(keyward, undefined, { javaScriptEnabled: false });
+  const page = await keysPage(keyward, undefined, { javaScriptEnabled: false });
   await follow(page, "Create key");
   await field(page, "Name").fill("Made once");
   await press(page, "Create key");
@@ -86,7 +92,7 @@ test("with scripts off, reloading the shown-once panel makes no second key", asy
 
 test("dates are chosen and shown in the browser's zone", async () => {
   const keyward = await deployWithUpstream();
-  const page = await signedInPage(keyward, undefined, { timezoneId: "America/Phoenix" });
+  const page = await keysPage(keyward, undefined, { timezoneId: "America/Phoenix" });
   await follow(page, "Create key");
   await field(page, "Name").fill("Dated");
   await field(page, "Expires").fill("2090-06-15");
@@ -105,7 +111,7 @@ test("a refused edit keeps what was typed, and a save changes only what was alte
     rateLimit: { limit: 5, windowSeconds: 10 },
     meta: { plan: "pro" },
   });
-  const page = await signedInPage(keyward);
+  const page = await keysPage(keyward);
   await page.goto(`keys/${before.id}/edit`);
   await keyward.succeed("patch", `/admin/api-keys/${before.id}`, { enabled: false });
   await field(page, "Name").fill("Renamed");
@@ -128,7 +134,7 @@ test("the list searches, filters, sorts and pages", async () => {
   const keyward = await deployWithUpstream();
   for (const name of ["beta shop", "Alpha shop", "gamma shop", "other"]) await keyward.createKey({ name });
   await keyward.createKey({ name: "paused shop", enabled: false });
-  const page = await signedInPage(keyward);
+  const page = await keysPage(keyward);
   const names = () => page.locator("td .name").allInnerTexts();
   await field(page, "Search").fill("SHOP");
   await field(page, "Status").selectOption("active");
@@ -164,7 +170,7 @@ test("on a phone with scripts off, the list is on the first screen, and the menu
 test("of a key pasted into the search box, only the prefix leaves the page", async () => {
   const keyward = await deployWithUpstream();
   const { key, prefix } = await keyward.createKey();
-  const page = await signedInPage(keyward);
+  const page = await keysPage(keyward);
   await field(page, "Search the console").fill(key);
   const [request] = await Promise.all([page.waitForRequest(/\/search/), page.keyboard.press("Enter")]);
   expect(new URL(request.url()).search).toBe(`?q=${prefix}`);
@@ -173,7 +179,7 @@ test("of a key pasted into the search box, only the prefix leaves the page", asy
 test("rotating the signed-in key still shows its new secret", async () => {
   const keyward = await deployWithUpstream();
   const old = await keyward.createKey({ role: "Administrator" });
-  const page = await signedInPage(keyward, old.key);
+  const page = await keysPage(keyward, old.key);
   await page.goto(`keys/${old.id}/rotate`);
   await press(page, "Rotate key");
   const renewed = await page.locator("#issued-key").innerText();
@@ -183,7 +189,7 @@ test("rotating the signed-in key still shows its new secret", async () => {
 test("revoking every key needs the typed phrase", async () => {
   const keyward = await deployWithUpstream();
   const { key } = await keyward.createKey();
-  const page = await signedInPage(keyward);
+  const page = await keysPage(keyward);
   await follow(page, "Revoke all");
   await page.getByRole("textbox").fill("yes");
   await press(page, "Revoke all keys");
@@ -196,7 +202,7 @@ test("revoking every key needs the typed phrase", async () => {
 
 test("an import is previewed, then saved as previewed", async () => {
   const keyward = await deployWithUpstream();
-  const page = await signedInPage(keyward);
+  const page = await keysPage(keyward);
   await follow(page, "Import");
   await field(page, "Export file").setInputFiles(EXPORT_FILE);
   await press(page, "Preview");
@@ -211,7 +217,7 @@ test("an import is previewed, then saved as previewed", async () => {
 
 test("an import that needs an option goes on without choosing the file again", async () => {
   const keyward = await deployWithUpstream();
-  const page = await signedInPage(keyward);
+  const page = await keysPage(keyward);
   await follow(page, "Import");
   const buffer = Buffer.from(`Name;KeyHash;ExpiresAt\r\nCaf\xe9;${"a".repeat(64)};01/02/2090\r\n`, "latin1");
   await field(page, "Export file").setInputFiles({ ...EXPORT_FILE, buffer });

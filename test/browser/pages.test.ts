@@ -1,12 +1,15 @@
 // Every page, in each appearance. With SCREENSHOTS set to a folder, a picture of each is saved there.
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { deployWithUpstream, field, openBrowser, press, signIn } from "./support/browser.ts";
+import { deployWithUpstream, field, follow, openBrowser, press, signIn } from "./support/browser.ts";
 import { APPEARANCES, faultsOf } from "./support/inspect.ts";
 import { EXPORT_FILE, fillWithSamples } from "./support/sample.ts";
 
 function addresses({ key, keys, profile, organization, organizations, rule }) {
   return {
+    overview: "/keyward/console",
+    search: "search?q=on",
+    requests: "requests",
     keys: "keys",
     "keys-no-match": "keys?search=nothing",
     key: `keys/${key.id}`,
@@ -73,6 +76,16 @@ test.for(Object.keys(APPEARANCES))(
     for (const [name, address] of Object.entries(addresses(samples))) {
       expect((await page.goto(address)).status(), name).toBe(200);
       await inspect(name);
+    }
+
+    await page.goto(`keys/${samples.key.id}`);
+    await follow(page, "GET /weather/outage");
+    await inspect("request");
+
+    for (const popover of appearance === "phone" ? ["Menu", "Filters"] : []) {
+      await page.goto("keys");
+      await page.getByRole("button", { name: popover }).click();
+      await inspect(popover.toLowerCase());
     }
 
     await page.goto("keys/new");

@@ -77,20 +77,22 @@ test("a read-only admin is offered no way to write, and is refused if it posts a
   const writeControls = async (key) => {
     const page = await signedInPage(keyward, key);
     const sections = await page.locator(".sidebar nav a").evaluateAll((links) => links.map((link) => link.href));
-    const counts = [];
-    for (const address of [...sections, `keys/${samples.key.id}`]) {
+    const withControls = [];
+    for (const address of [...sections, `organizations/${samples.organization.id}`, `keys/${samples.key.id}`]) {
       expect((await page.goto(address)).status()).toBe(200);
-      counts.push(await page.locator('main form[method="post"], main a.button:not([href*="/audit/export"])').count());
+      // A viewer may export, and may make a read-only portal link.
+      const controls = 'main form[method="post"], main a.button:not([href*="/export"], [href$="/portal"], .pager a)';
+      if ((await page.locator(controls).count()) > 0) withControls.push(await page.locator("h1").innerText());
     }
-    return { page, pagesWithControls: counts.filter((count) => count > 0).length };
+    return { page, withControls };
   };
 
-  // Of the ten pages, only the audit log has none.
-  expect((await writeControls(MASTER_KEY)).pagesWithControls).toBe(9);
-  const { page, pagesWithControls } = await writeControls(
-    (await keyward.createKey({ role: "Administrator", scopes })).key,
-  );
-  expect(pagesWithControls).toBe(0);
+  expect((await writeControls(MASTER_KEY)).withControls).toEqual([
+    ...["Keys", "Organizations", "Plans", "Security", "Policy", "IP rules", "Profiles", "Roles", "Webhooks"],
+    ...["Provider configs", samples.organization.name, samples.key.name],
+  ]);
+  const { page, withControls } = await writeControls((await keyward.createKey({ role: "Administrator", scopes })).key);
+  expect(withControls).toEqual([]);
   expect(await page.evaluate(async () => (await fetch(`${location.pathname}/revoke`, { method: "POST" })).status)).toBe(
     403,
   );
@@ -100,7 +102,9 @@ test("a read-only admin is offered no way to write, and is refused if it posts a
 test("markup and formulas in names stay text on every page, in the feed and in the export", async () => {
   const name = `=1+1"></textarea></title><img id=planted src=x><script>alert(1)</script>`;
   const keyward = await deployWithUpstream({ CACHE_LEASE_MS: "0" });
-  const organization = await keyward.succeed("post", "/admin/organizations", { name });
+  await keyward.succeed("put", "/keyward/plans/pro", { name, rateLimit: { limit: 5, windowSeconds: 1 } });
+  const customer = { name, planId: "pro", externalId: name, meta: { name } };
+  const organization = await keyward.succeed("post", "/admin/organizations", customer);
   const profile = await keyward.succeed("post", "/profiles", { name, role: "Administrator", externalId: name });
   const { id, key } = await keyward.createKey({
     name,
@@ -122,6 +126,8 @@ test("markup and formulas in names stay text on every page, in the feed and in t
   const pages = [
     ...["keys", `keys/${id}`, `keys/${id}/edit`, `keys/${id}/rotate`, `keys/${id}/revoke`, "keys/new", "security"],
     ...["profiles", `profiles/${profile.id}/delete`, "organizations", `organizations/${organization.id}/delete`],
+    ...["plans", "plans/pro/delete", "usage", `usage?organizationId=${organization.id}`],
+    ...["", "/edit", "/credits", "/portal"].map((page) => `organizations/${organization.id}${page}`),
     ...["ip-rules?ip=192.0.2.9", "policy", "provider-configs", "audit"],
   ];
   for (const address of pages) {
