@@ -1,4 +1,5 @@
-// Every page, in each appearance. With SCREENSHOTS set to a folder, a picture of each is saved there.
+// Every page, in each appearance. The forms for webhooks and for the policy have such a walk in their own files.
+// With SCREENSHOTS set to a folder, a picture of each is saved there.
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { deployWithUpstream, field, follow, openBrowser, press, signIn } from "./support/browser.ts";
@@ -23,10 +24,12 @@ function addresses({ key, keys, profile, organization, organizations, rule }) {
     "security-month": "security?hours=720",
     ban: "security/ban",
     "ip-rules": "ip-rules?ip=192.0.2.9",
+    "ip-rule-new": "ip-rules/new",
     "ip-rule-edit": `ip-rules/${rule.id}/edit`,
     "ip-rule-delete": `ip-rules/${rule.id}/delete`,
     policy: "policy?method=PUT&path=/orders/7",
     profiles: "profiles",
+    "profile-new": "profiles/new",
     "profile-edit": `profiles/${profile.id}/edit`,
     "profile-delete": `profiles/${profile.id}/delete`,
     roles: "roles",
@@ -41,14 +44,17 @@ function addresses({ key, keys, profile, organization, organizations, rule }) {
     "portal-link": `organizations/${organization.id}/portal`,
     plans: "plans",
     "plan-new": "plans/new",
+    "plan-edit": "plans/pro/edit",
     "plan-delete": "plans/pro/delete",
     usage: "usage",
     "usage-by-key": `usage?groupBy=key&organizationId=${organization.id}`,
+    "organization-new": "organizations/new",
     "organization-edit": `organizations/${organization.id}/edit`,
     "organization-delete": `organizations/${organization.id}/delete`,
     "provider-configs": "provider-configs",
     "provider-config-set": "provider-configs/set",
     "provider-config-delete": "provider-configs/delete?provider=weather&name=token",
+    webhooks: "webhooks",
     reencrypt: "provider-configs/reencrypt",
     audit: "audit",
   };
