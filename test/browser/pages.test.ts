@@ -1,9 +1,8 @@
 // Every page, in each appearance. The forms for webhooks and for the policy have such a walk in their own files.
 // With SCREENSHOTS set to a folder, a picture of each is saved there.
-import { join } from "node:path";
 import { expect, test } from "vitest";
 import { deployWithUpstream, field, follow, openBrowser, press, signIn } from "./support/browser.ts";
-import { APPEARANCES, faultsOf } from "./support/inspect.ts";
+import { APPEARANCES, inspector } from "./support/inspect.ts";
 import { EXPORT_FILE, fillWithSamples } from "./support/sample.ts";
 
 function addresses({ key, keys, profile, organization, organizations, rule }) {
@@ -67,13 +66,7 @@ test.for(Object.keys(APPEARANCES))(
     const keyward = await deployWithUpstream({ CACHE_LEASE_MS: "0" });
     const samples = await fillWithSamples(keyward);
     const page = await openBrowser(keyward, APPEARANCES[appearance]);
-    const faults = [];
-    const inspect = async (name) => {
-      const folder = process.env.SCREENSHOTS;
-      if (folder)
-        await page.screenshot({ path: join(folder, `${name}-${appearance}.png`), fullPage: true, caret: "initial" });
-      faults.push(...(await faultsOf(page)).map((fault) => `${name}: ${fault}`));
-    };
+    const { inspect, faults } = inspector(page, appearance);
 
     await page.goto("sign-in");
     await signIn(page, "a wrong key");

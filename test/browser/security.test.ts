@@ -183,7 +183,7 @@ test("with the localhost bypass there is no sign-in, and the first page finds th
 
 test("the keyboard alone signs in and reaches the content", async () => {
   const page = await openBrowser(await deployWithUpstream());
-  await page.goto("sign-in");
+  await page.goto("keys");
   await page.locator("input:focus").waitFor();
   await page.keyboard.type(MASTER_KEY);
   await Promise.all([page.waitForEvent("load"), page.keyboard.press("Enter")]);

@@ -1,3 +1,4 @@
+import { join } from "node:path";
 import axe from "axe-core";
 
 export const APPEARANCES = {
@@ -17,4 +18,16 @@ export async function faultsOf(page) {
       .map((box) => box.querySelector(":scope > table > caption")?.textContent ?? "the page"),
   );
   return [...faults, ...tooWide.map((name) => `${name} scrolls sideways`)];
+}
+
+/** `inspect` adds the open page's faults to `faults`. With SCREENSHOTS set to a folder, it saves a picture there. */
+export function inspector(page, appearance) {
+  const faults = [];
+  const inspect = async (name) => {
+    const folder = process.env.SCREENSHOTS;
+    const path = folder && join(folder, `${name}-${appearance}.png`);
+    if (path) await page.screenshot({ path, fullPage: true, caret: "initial" });
+    faults.push(...(await faultsOf(page)).map((fault) => `${name}: ${fault}`));
+  };
+  return { inspect, faults };
 }
