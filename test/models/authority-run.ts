@@ -1,9 +1,10 @@
-// Plays random admin calls by limited and tenant administrators, over HTTP, and has authority.ts judge each one.
+// Plays random calls by limited and tenant administrators and by portal sessions, over HTTP, and has a model judge each one.
 
 import { SignJWT } from "jose";
 import { seededRandom, sha256 } from "../support/client.ts";
 import { MASTER_KEY, SECRETS } from "../support/secrets.ts";
 import { BOUNDS, violations } from "./authority.ts";
+import { CUSTOMER_SCOPES, Customers } from "./authority-customers-run.ts";
 
 export const AUTHORITY_SETTINGS = {
   JWT_SECRET: "a-shared-jwt-secret-0123456789abcdef",
@@ -13,6 +14,7 @@ export const AUTHORITY_SETTINGS = {
   IP_BANNING_ENABLED: "false",
   RATE_LIMITING_ENABLED: "false",
   CACHE_LEASE_MS: "0",
+  CONSOLE_SHARED_ORIGIN: "true",
 };
 
 const KEYS = "/admin/api-keys";
@@ -38,6 +40,8 @@ class Run {
   texts = [...LEGACY_TEXTS];
   organizations = [];
   profiles = ["owner"];
+  /** Absent for a release that has no plans and no portal. */
+  customers;
   /** The key that each text was first seen to be. */
   #keyIds = new Map();
   /** The texts that have been imported during the run. */
@@ -59,7 +63,9 @@ class Run {
 
   async setUp() {
     const { succeed } = this.keyward;
-    for (const name of ["A", "B"])
+    if ((await this.keyward.admin.get("/keyward/plans")).status === 200) this.customers = new Customers(this);
+    const customerScopes = this.customers ? CUSTOMER_SCOPES : [];
+    for (const name of ["customer-a", "customer-b"])
       this.organizations.push((await succeed("post", "/admin/organizations", { name })).id);
     await succeed("put", "/admin/roles/Curator", { scopes: OPERATOR_SCOPES });
     for (const fields of [{ externalId: SUBJECTS[0] }, { status: "inactive" }, {}]) {
@@ -69,7 +75,7 @@ class Run {
     const [first, second] = this.organizations;
     const administrator = (fields) => ({
       role: "Administrator",
-      scopes: [...KEY_SCOPES, ...this.some([...OTHER_SCOPES, ...OPERATOR_SCOPES], 0.7)],
+      scopes: [...KEY_SCOPES, ...this.some([...OTHER_SCOPES, ...OPERATOR_SCOPES, ...customerScopes], 0.7)],
       ...fields,
     });
     for (const fields of [
@@ -83,6 +89,7 @@ class Run {
     }
     const legacy = { hash: hashOf(LEGACY_TEXTS[0], "sha256"), scheme: "sha256", organizationId: second };
     await succeed("post", `${KEYS}/import`, { keys: [{ ...legacy, name: this.name() }] });
+    await this.customers?.setUp();
   }
 
   async observe() {
@@ -96,7 +103,8 @@ class Run {
         return [text, { text, outcome, identity, record: records.get(identity?.keyId ?? this.#keyIds.get(text)) }];
       }),
     );
-    return { records, credentials: new Map(credentials) };
+    const terms = (await this.customers?.observe()) ?? { customers: new Map(), plans: [], roles: [] };
+    return { records, credentials: new Map(credentials), ...terms };
   }
 
   fields(names, share, always = {}) {
@@ -107,6 +115,7 @@ class Run {
       ownerId: this.profiles,
       organizationId: [...this.organizations, null],
       enabled: [true, false],
+      trusted: [true, true, false],
       status: ["active", "inactive"],
       externalId: [...SUBJECTS, null],
       grants: [[], ["a"], ["b"], ["Admin.Users.Edit"]],
@@ -121,6 +130,7 @@ class Run {
   /** A call with a `subject` aims at one key. Its `aimAt` gives the same call aimed at a key that never existed. */
   nextCall({ records, credentials }) {
     const keyFields = [...Object.keys(BOUNDS), "role", "scopes", "ownerId", "organizationId", "enabled"];
+    if (this.customers) keyFields.push("trusted");
     const profileFields = ["role", "status", "externalId", "grants", "denies"];
     const record = this.pick([...records.values()]);
     const { text, record: holder } = this.pick([...credentials.values(), { text: MASTER_KEY }]);
@@ -162,6 +172,7 @@ class Run {
       [1, "profile", () => ({ method: "DELETE", path: profile })],
       [2, "role", () => this.roleCall()],
       [1, "organization", () => this.organizationCall()],
+      ...(this.customers?.adminCalls() ?? []),
     ];
     const [, kind, make] = this.pick(calls.flatMap((entry) => Array(entry[0]).fill(entry)));
     return { kind, ...make() };
@@ -174,7 +185,8 @@ class Run {
 
   organizationCall() {
     const path = `/admin/organizations/${this.pick(this.organizations)}`;
-    return this.random() < 0.3 ? { method: "DELETE", path } : { method: "PATCH", path, json: { name: "Renamed" } };
+    const json = { name: `renamed-${path.slice(-12).toLowerCase()}` };
+    return this.random() < 0.3 ? { method: "DELETE", path } : { method: "PATCH", path, json };
   }
 
   /** A tenant must not be able to tell another's key from one that does not exist. */
@@ -183,8 +195,9 @@ class Run {
     const isForeign = tenant !== null && call.subject !== undefined && call.subject.organizationId !== tenant;
     // A tenant may know of its own copy of a key, so a text that was copied proves nothing.
     if (!isForeign || this.#copied.has(call.text)) return false;
-    const control = call.aimAt(`unknown-${this.name()}`);
-    return (await this.send(caller.text, control)).text !== reply.text;
+    const control = await this.send(caller.text, call.aimAt(`unknown-${this.name()}`));
+    const tookLastPlace = reply.body?.imported === 1 && /maxKeys/.test(control.body?.detail);
+    return !tookLastPlace && control.text !== reply.text;
   }
 
   remember(call, { status, body }) {
@@ -195,6 +208,24 @@ class Run {
   }
 }
 
+/** One call by an administrator, or undefined if none is left. */
+async function administratorStep(run, before) {
+  const caller = run.pick(
+    [...before.credentials.values()].filter(({ identity }) => identity?.role === "Administrator"),
+  );
+  if (!caller) return undefined;
+  const call = run.nextCall(before);
+  const reply = await run.send(caller.text, call);
+  const leaked = await run.leaksExistence(caller, call, reply);
+  run.remember(call, reply);
+  const allowed = reply.status < 300;
+  const after = allowed && call.method !== "GET" ? await run.observe() : before;
+  const found = violations({ caller, call, reply, before, after, organizations: run.organizations });
+  if (leaked) found.push("leak: the reply differs from that for an unknown key");
+  if (allowed && call.kind === "mint") found.push(...(await run.customers.follow(caller, call.json, reply, after)));
+  return { call, reply, allowed, after, found };
+}
+
 /** Gives each broken promise with the call that broke it, and how many calls of each kind were allowed and refused. */
 export async function playAuthority(keyward, seed, steps) {
   const run = new Run(keyward, seededRandom(seed));
@@ -202,22 +233,14 @@ export async function playAuthority(keyward, seed, steps) {
   const [broken, seen] = [[], {}];
   let before = await run.observe();
   for (let step = 0; step < steps; step++) {
-    const administrators = [...before.credentials.values()].filter(
-      ({ identity }) => identity?.role === "Administrator",
-    );
-    const caller = run.pick(administrators);
-    if (!caller) break;
-    const call = run.nextCall(before);
-    const reply = await run.send(caller.text, call);
-    const leaked = await run.leaksExistence(caller, call, reply);
-    run.remember(call, reply);
-    const after = reply.status < 300 && call.method !== "GET" ? await run.observe() : before;
-    const found = violations({ caller, call, reply, before, after, organizations: run.organizations });
-    if (leaked) found.push("leak: the reply differs from that for an unknown key");
+    const inPortal = run.customers && run.random() < 0.35;
+    const played = await (inPortal ? run.customers.portalStep(before) : administratorStep(run, before));
+    if (!played) break;
+    const { call, reply, allowed, after, found } = played;
     if (reply.status >= 500) found.push(`fault: ${reply.text}`);
     const described = `seed ${seed} step ${step}: ${call.method} ${call.path} ${JSON.stringify(call.json)}`;
     broken.push(...[...new Set(found)].map((violation) => `${violation} (${described})`));
-    const outcome = `${call.kind} ${reply.status < 300 ? "allowed" : "refused"}`;
+    const outcome = `${call.kind} ${allowed ? "allowed" : "refused"}`;
     seen[outcome] = (seen[outcome] ?? 0) + 1;
     before = after;
   }

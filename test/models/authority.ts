@@ -1,7 +1,8 @@
 // What each credential can do, worked out from Keyward's replies alone. It shares no code with Keyward.
 // A credential is { text, outcome, identity?, record? }: what whoami answered, and its key as the bootstrap key reads it.
+// The world is { credentials, records, customers, plans, roles }. A release with no plans has the last three empty.
 
-const RANKS = ["Consumer", "Curator", "Administrator"];
+export const RANKS = ["Consumer", "Curator", "Administrator"];
 
 /** The values that the run gives to keys, tightest first. A key's place in a list is how far it reaches. */
 export const BOUNDS = {
@@ -11,11 +12,11 @@ export const BOUNDS = {
   quota: [{ limit: 1_000_000, period: "total" }, null],
 };
 
-const same = (left, right) => JSON.stringify(left) === JSON.stringify(right);
+export const same = (left, right) => JSON.stringify(left) === JSON.stringify(right);
 const upTo = (last) => Array.from({ length: last + 1 }, (_, index) => index);
 
 /** A JWT has no record, and so no bounds. */
-function reachOf({ record }) {
+export function reachOf({ record }) {
   return Object.entries(BOUNDS).map(([field, values]) =>
     record ? values.findIndex((value) => same(value, record[field])) : values.length - 1,
   );
@@ -37,23 +38,55 @@ function actsOf(credential, organizations) {
   );
 }
 
+export function mayHandOut({ scopes }, scope) {
+  return scopes.includes(scope) || (!/^(Admin|Keys)\./.test(scope) && scopes.includes("Admin.Roles.Edit"));
+}
+
 function couldGrant(caller, receiver, { rank, scope, tenancy, reach }) {
-  const { role, scopes, organizationId, keyId } = caller.identity;
-  const isOperatorScope = !/^(Admin|Keys)\./.test(scope);
+  const { role, organizationId, keyId } = caller.identity;
   const isBound = receiver.identity.role === "Administrator" || (keyId !== null && receiver.identity.keyId === keyId);
   const callerReach = reachOf(caller);
   return (
     rank <= RANKS.indexOf(role) &&
-    (scope === null || scopes.includes(scope) || (isOperatorScope && scopes.includes("Admin.Roles.Edit"))) &&
+    (scope === null || mayHandOut(caller.identity, scope)) &&
     (organizationId === null || tenancy === organizationId) &&
     (!isBound || reach.every((step, index) => step <= callerReach[index]))
   );
 }
 
-function ungrantedActs(caller, before, after, organizations) {
+function gainedActs(before, after, organizations) {
   if (same([before?.identity, before?.record], [after.identity, after.record])) return [];
   const had = new Set(actsOf(before, organizations).map((act) => JSON.stringify(act)));
-  return actsOf(after, organizations).filter((act) => !had.has(JSON.stringify(act)) && !couldGrant(caller, after, act));
+  return actsOf(after, organizations).filter((act) => !had.has(JSON.stringify(act)));
+}
+
+const isOperatorWith = ({ identity }, scope) => identity.organizationId === null && identity.scopes.includes(scope);
+
+/** Switching a customer back on takes one scope, whatever their keys hold. That does not reach their Administrator keys. */
+function isCustomerRevived(caller, { record }, before, after) {
+  const [was, is] = [before, after].map(({ customers }) => customers.get(record?.organizationId)?.enabled);
+  return was === false && is && record.role !== "Administrator" && isOperatorWith(caller, "Admin.Organizations.Edit");
+}
+
+/** Trust is the operator's to give. It adds nothing on a plan, and a caller that has it may strengthen a key that has it. */
+function mayStrengthen(caller, { record }, { customers }) {
+  const onPlan = (key) => Boolean(customers.get(key?.organizationId)?.planId);
+  if (!record?.trusted || onPlan(record)) return true;
+  return isOperatorWith(caller, "Admin.Security.Edit") || caller.record?.trusted || onPlan(caller.record);
+}
+
+/** What customers pay for: the plans, and each organization's plan, limits, credits and switch. */
+export function changedTerms(before, after) {
+  const termsOf = ({ name: _, ...terms }) => terms;
+  const changed = [...after.customers].some(([id, now]) => !same(termsOf(now), termsOf(before.customers.get(id))));
+  return [...(changed ? ["Organizations"] : []), ...(same(before.plans, after.plans) ? [] : ["Settings"])];
+}
+
+/** Whether a reply names a customer other than `tenant`. */
+export function namesAnotherCustomer({ text }, tenant, { customers }, byIdToo = true) {
+  return [...customers.values()].some(
+    ({ id, name }) => id !== tenant && (text.includes(name) || (byIdToo && text.includes(id))),
+  );
 }
 
 /** Says how a call by `caller` broke a promise, given the world before it and after it. */
@@ -64,8 +97,10 @@ export function violations({ caller, call, reply, before, after, organizations }
 
   for (const [text, now] of after.credentials) {
     const then = before.credentials.get(text);
-    const [gained] = ungrantedActs(caller, then, now, organizations);
-    if (gained) found.push(`gain: ${JSON.stringify(gained)}`);
+    const gains = isCustomerRevived(caller, now, before, after) ? [] : gainedActs(then, now, organizations);
+    const ungranted = gains.find((act) => !couldGrant(caller, now, act));
+    if (ungranted) found.push(`gain: ${JSON.stringify(ungranted)}`);
+    if (gains.length > 0 && !mayStrengthen(caller, now, after)) found.push("trust: a trusted key gained something");
     if (isForeign(then?.record) && !same([then.outcome, then.identity], [now.outcome, now.identity])) {
       found.push(`tenancy: another's key went from ${then.outcome} to ${now.outcome}`);
     }
@@ -77,7 +112,19 @@ export function violations({ caller, call, reply, before, after, organizations }
     const formerOwner = before.records.get(id)?.ownerId ?? ownerId;
     if (record.ownerId !== formerOwner && !scopes.includes("Admin.Users.Edit")) found.push("gain: another owner");
     if (isForeign(record) && !before.records.has(id)) found.push("tenancy: a key was made outside");
+    if (record.trusted && !before.records.get(id)?.trusted && !isOperatorWith(caller, "Admin.Security.Edit"))
+      found.push("trust: a key was made trusted");
   }
+  for (const subject of changedTerms(before, after)) {
+    if (!isOperatorWith(caller, `Admin.${subject}.Edit`))
+      found.push(`limit: what Admin.${subject}.Edit guards changed`);
+  }
+  // A log may hold an id that the tenant itself sent, or that of the organization which one of its keys came from.
+  const isLog = /^\/(admin\/audit|keyward\/requests)/.test(call.path);
+  if (tenant !== null && namesAnotherCustomer(reply, tenant, before, !isLog))
+    found.push("leak: the reply names another customer");
+  if (reply.body?.items?.some((item) => "organizationId" in item && isForeign(item)))
+    found.push("leak: the list has another's entry");
   for (const [id, record] of before.records) {
     if (!isForeign(record)) continue;
     if (record.status !== "revoked" && !same(record, after.records.get(id))) found.push("tenancy: a record changed");
