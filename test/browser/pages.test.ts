@@ -8,8 +8,8 @@ import { EXPORT_FILE, fillWithSamples } from "./support/sample.ts";
 function addresses({ key, keys, profile, organization, organizations, rule }) {
   return {
     overview: "/keyward/console",
-    search: "search?q=on",
-    requests: "requests",
+    "search-names": "search?q=on",
+    "requests-all": "requests",
     keys: "keys",
     "keys-no-match": "keys?search=nothing",
     key: `keys/${key.id}`,
@@ -53,7 +53,7 @@ function addresses({ key, keys, profile, organization, organizations, rule }) {
     "provider-configs": "provider-configs",
     "provider-config-set": "provider-configs/set",
     "provider-config-delete": "provider-configs/delete?provider=weather&name=token",
-    webhooks: "webhooks",
+    "webhooks-none": "webhooks",
     reencrypt: "provider-configs/reencrypt",
     audit: "audit",
   };
@@ -79,7 +79,7 @@ test.for(Object.keys(APPEARANCES))(
 
     await page.goto(`keys/${samples.key.id}`);
     await follow(page, "GET /weather/outage");
-    await inspect("request");
+    await inspect("request-from-key");
 
     for (const popover of appearance === "phone" ? ["Menu", "Filters"] : []) {
       await page.goto("keys");

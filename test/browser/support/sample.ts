@@ -120,7 +120,7 @@ async function sendTraffic(keyward, keys) {
   }
   await keyward.as(named("Mobile app"), "198.51.100.24").get("/weather/oslo");
   await keyward.as(named("Partner demo"), "198.51.100.61").get("/search");
-  await keyward.as(named("Trial: Tailspin Toys"), "198.51.100.24").get("/weather/bergen");
+  await keyward.as(named("Staging smoke tests"), "198.51.100.90").get("/weather/bergen");
   await keyward.as(named("Support assistant"), "2001:db8:7::12").put("/orders/1841");
   await keyward.as(named("Storefront checkout"), "198.51.100.8").get("/not/in/the/policy");
   await keyward.as(named("Storefront checkout"), "198.51.100.8").get("/weather/outage");

@@ -1,7 +1,19 @@
 import { describe, expect, test } from "vitest";
 import { BUILT_IN_SCOPES } from "../../../src/base/access.ts";
 import { queryD1 } from "../../support/worker/keyward.ts";
-import { addCustomer, adminKey, badgeAfter, edit, linkOf, PRO, signedIn, spend, start, textOf } from "./support.ts";
+import {
+  addCustomer,
+  adminKey,
+  badgeAfter,
+  edit,
+  linkOf,
+  PRO,
+  signedIn,
+  spend,
+  start,
+  textOf,
+  visitor,
+} from "./support.ts";
 
 const headingsOf = ({ text }) => [...text.matchAll(/<h2>([^<]+)/g)].map(([, heading]) => heading);
 
@@ -143,6 +155,16 @@ test("a key's failures are on its page and its organization's, and stay behind w
   expect(textOf(await tenant.get(`/keys/${first.keyId}`))).toContain("No failures");
 });
 
+test("a customer's page, with every part shown, takes under half of the free plan's 50 D1 queries", async () => {
+  const keyward = start();
+  const { id, key } = await addCustomer(keyward, "Northwind", { quota: PRO.quota });
+  await spend(keyward, key, 5);
+  const { cookie } = await signedIn(keyward);
+  const cold = start({ CACHE_LEASE_MS: "0" });
+  expect(headingsOf(await visitor(cold, cookie).get(`/organizations/${id}`))).toHaveLength(6);
+  expect(cold.storage.count("D1")).toBeLessThan(25);
+});
+
 test("a caller who may only view keys can make only a read-only portal link", async () => {
   const keyward = start();
   const { id } = await addCustomer(keyward, "Northwind");
@@ -167,6 +189,12 @@ describe("the usage page", () => {
     expect(file.text).toBe(
       (await keyward.admin.get(`/keyward/usage?format=csv&groupBy=key&organizationId=${id}`)).text,
     );
+  });
+
+  test("lists organizations by name", async () => {
+    const keyward = start();
+    for (const name of ["Delta", "alpha", "Echo", "Charlie", "Bravo"]) await addCustomer(keyward, name);
+    expect(textOf(await (await signedIn(keyward)).get("/usage"))).toMatch(/alpha.*Bravo.*Charlie.*Delta.*Echo/);
   });
 
   test.for([

@@ -126,15 +126,13 @@ function planForm({ id }: PageContext, form: Form) {
         leastQuota={0}
         rateIsRequired
       />
-      <div class="pair">
-        <Input
-          name="maxKeys"
-          type="number"
-          min="1"
-          label="Most keys"
-          hint="Revoked keys do not count. Blank means any number."
-        />
-      </div>
+      <Input
+        name="maxKeys"
+        type="number"
+        min="1"
+        label="Most keys"
+        hint="Revoked keys do not count. Blank means any number."
+      />
     </FormScreen>
   );
 }

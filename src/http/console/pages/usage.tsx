@@ -4,6 +4,7 @@ import { listUsage, type UsageLine, usageQuery } from "../../../domain/billing/u
 import { exportUsage } from "../../../domain/billing/usage-csv.ts";
 import { readKeyNames } from "../../../domain/keys/list.ts";
 import { administrator } from "../../../guard/access.ts";
+import type { Page as ListPage } from "../../../storage/db/paging.ts";
 import { type Choice, Input, Select } from "../../ui/fields.tsx";
 import type { Form } from "../../ui/form.ts";
 import { QueryForm } from "../../ui/forms.tsx";
@@ -95,12 +96,19 @@ function columnsWith(split: Column<UsageLine>[]): Column<UsageLine>[] {
   ];
 }
 
+/** Pages follow the organizations' ids, so only a list that fits on one can be put in the order of their names. */
+function byName(page: ListPage<UsageLine>): ListPage<UsageLine> {
+  if (page.items.length < page.total) return page;
+  const items = page.items.toSorted((a, b) => (a.organizationName ?? "").localeCompare(b.organizationName ?? ""));
+  return { ...page, items };
+}
+
 async function readReport(pageContext: PageContext, form: Form) {
   const { runtime, caller } = pageContext;
   const selection = await selectionOf(pageContext, form);
   const { from, to, groupBy, organizationId } = selection;
   const only = organizationId ?? caller.principal.organizationId;
-  const page = await listUsage(runtime, caller, selection);
+  const page = byName(await listUsage(runtime, caller, selection));
   const [split, chart] = await Promise.all([
     splitColumns(pageContext, page.items),
     only && usageChartOf(pageContext, { organizationId: only, from, to }),
