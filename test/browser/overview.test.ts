@@ -12,6 +12,14 @@ async function search(page, text) {
   await Promise.all([page.waitForEvent("load"), page.keyboard.press("Enter")]);
 }
 
+/** Switched off, so that nothing is sent. No route writes the past. */
+async function addFailingWebhook(keyward) {
+  const database = await keyward.miniflare.getD1Database("KEYWARD_DB", "keyward");
+  await database.exec(
+    `insert into webhooks (id, url, events, enabled, secret, created_at, failing_since) values ('sample', 'https://hooks.example.com/keyward', '["*"]', 0, '', 0, ${Date.now() - 9_000_000})`,
+  );
+}
+
 test.for(Object.keys(APPEARANCES))(
   "a newcomer is guided, an operator finds why a call failed, and each page passes axe: %s",
   { timeout: 300_000 },
@@ -40,9 +48,19 @@ test.for(Object.keys(APPEARANCES))(
     await inspect("overview-first-call");
 
     const { keys } = await fillWithSamples(keyward);
+    await addFailingWebhook(keyward);
     await page.reload();
-    await expectText(main).toMatch(/Needs attention.*Tailspin.*Spent.*Rate limit.*Top customers.*Contoso/s);
+    await expectText(main).toMatch(
+      /Needs attention.*hooks.example.com.*Failing.*Tailspin.*Spent.*Rate limit.*Top customers.*Contoso/s,
+    );
     await inspect("overview");
+    if (process.env.SCREENSHOTS && appearance === "light") {
+      // The README's picture: the whole page in one window, so that the sidebar reaches the bottom.
+      const window = page.viewportSize();
+      await page.setViewportSize({ ...window, height: await page.evaluate(() => document.body.scrollHeight - 16) });
+      await page.screenshot({ path: join(process.env.SCREENSHOTS, "console.png"), caret: "initial" });
+      await page.setViewportSize(window);
+    }
     await follow(page, "30 days");
     await inspect("overview-month");
 

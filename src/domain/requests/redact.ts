@@ -54,10 +54,11 @@ export function redactPath(runtime: Runtime, path: string, presented: string[]):
   return printable(segments.join("/"), LONGEST.path);
 }
 
-/** A refusal may quote the value that it rejects, which may be from the query. */
+/** A refusal may quote the name or the value that it rejects, which may be from the query. */
 export function redactDetail(runtime: Runtime, detail: string, presented: string[]): string {
   const hidden = withoutKnownSecrets(runtime, detail, presented)
     .replace(/: "(?:[^"\\]|\\.){0,60}" is not /g, ": the value is not ")
+    .replace(/^.*(?=: unknown query value)/s, HIDDEN)
     .replace(LONG_RUN, (run) => (couldBeSecret(run) && !OUR_NAME.test(run) ? HIDDEN : run));
   return printable(hidden, LONGEST.detail);
 }

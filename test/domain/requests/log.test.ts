@@ -114,11 +114,13 @@ it("logs what Keyward's own routes refuse after the decision", async () => {
     await keyward.admin.get("/admin/api-keys/nobody"),
     await keyward.call("/admin/api-keys/nobody", { method: "HEAD", key: MASTER_KEY }),
     await keyward.admin.get("/keyward/requests?from=hunter2"),
+    await keyward.admin.get("/keyward/requests?hunter2=1"),
   ];
   expect(await Promise.all(replies.map((reply) => entryOf(keyward, reply)))).toMatchObject([
     { status: 404, code: "not_found", detail: "No key has this id.", keyId: "bootstrap" },
     { status: 404, code: "not_found", method: "HEAD" },
     { status: 400, code: "invalid_request", detail: expect.stringMatching(/^from: the value is not a date/) },
+    { status: 400, detail: "[hidden]: unknown query value" },
   ]);
 });
 
