@@ -4,7 +4,7 @@ import { expect, test } from "vitest";
 import { times } from "../support/client.ts";
 import { MASTER_KEY } from "../support/secrets.ts";
 import { deployWithUpstream, expectText, field, follow, press, signedInPage } from "./support/browser.ts";
-import { APPEARANCES, faultsOf } from "./support/inspect.ts";
+import { APPEARANCES, inspector } from "./support/inspect.ts";
 import { fillWithSamples } from "./support/sample.ts";
 
 async function search(page, text) {
@@ -27,13 +27,7 @@ test.for(Object.keys(APPEARANCES))(
     const keyward = await deployWithUpstream({ CACHE_LEASE_MS: "0" });
     const page = await signedInPage(keyward, MASTER_KEY, APPEARANCES[appearance]);
     const main = page.locator("main");
-    const faults = [];
-    const inspect = async (name) => {
-      const folder = process.env.SCREENSHOTS;
-      if (folder)
-        await page.screenshot({ path: join(folder, `${name}-${appearance}.png`), fullPage: true, caret: "initial" });
-      faults.push(...(await faultsOf(page)).map((fault) => `${name}: ${fault}`));
-    };
+    const { inspect, faults } = inspector(page, appearance);
 
     await inspect("overview-new");
     await follow(page, "Create key");
@@ -51,7 +45,7 @@ test.for(Object.keys(APPEARANCES))(
     await addFailingWebhook(keyward);
     await page.reload();
     await expectText(main).toMatch(
-      /Needs attention.*hooks.example.com.*Failing.*Tailspin.*Spent.*Rate limit.*Top customers.*Contoso/s,
+      /Needs attention.*hooks.example.com.*failing.*Tailspin.*spent.*Rate limit.*Top customers.*Contoso/s,
     );
     await inspect("overview");
     if (process.env.SCREENSHOTS && appearance === "light") {

@@ -35,6 +35,7 @@ it("writes a bounded number of rows for 100,000 refusals, and finds a known key'
     () => ({ key: noisy.key }),
   ];
   let needle: Response;
+  const began = performance.now();
   for (let index = 0; index < 100_000; index++) {
     await isolates[(index >> 2) % 2].send("/books", floods[index % 4](index));
     if (index === 90_000) needle = await isolates[0].send("/books/1", { key: quiet.key });
@@ -48,6 +49,7 @@ it("writes a bounded number of rows for 100,000 refusals, and finds a known key'
     .flatMap(({ storage }) => storage.calls)
     .filter(({ statements }) => statements?.some(({ sql }) => sql.startsWith('insert into "traffic_counts"'))).length;
   const rows = isolates[0].storage.rowsWritten + isolates[1].storage.rowsWritten;
+  expect(flushes).toBeLessThanOrEqual(2 * (2 + (performance.now() - began) / 5000));
   // Beside the entries, each flush writes the summary's 21 counters and a few totals.
   expect(rows).toBeLessThan(total * 4 + flushes * 50);
 });

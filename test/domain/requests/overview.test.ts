@@ -169,11 +169,11 @@ it("reads few rows for the overview, a search and the log, with 100,000 keys and
     await queryD1(statement);
   const { headers } = await keyward.as(acme.key).get("/staff");
 
-  // The list's menu of organizations and a search by name each take one pass over the organizations.
+  // A search by name takes one pass over the organizations.
   for (const [path, mostRows] of [
     ["", 1000],
     ["?hours=720", 2000],
-    ["/requests", 11_000],
+    ["/requests", 1000],
     [`/requests/${headers.get("x-request-id")}`, 100],
     [`/search?q=${acme.key}`, 2500],
     ["/search?q=seeded+7777", 15_000],

@@ -3,7 +3,7 @@ import { DAY, HOUR } from "../../../../base/time.ts";
 import type { ExpiringKey, FailingWebhook, LowQuotaRecord } from "../../../../domain/requests/attention.ts";
 import type { Overview } from "../../../../domain/requests/overview.ts";
 import { describeQuota } from "../../../ui/limits.ts";
-import { Badge, Card, Empty, formatCount, plural, Time, type Tone } from "../../../ui/parts.tsx";
+import { Badge, Card, Empty, plural, Time, TimeAgo, type Tone } from "../../../ui/parts.tsx";
 import { href } from "../../web/paths.ts";
 
 const SHOWN_AT_FIRST = 5;
@@ -18,14 +18,15 @@ interface Item {
 
 function quotaItem({ keyId, organizationId, name, quota, credits }: LowQuotaRecord): Item {
   const left = quota.remaining + Math.max(0, credits);
-  const balance = credits > 0 ? `, ${plural(credits, "credit")}` : "";
-  const allowance = `${formatCount(quota.used)} of ${describeQuota(quota)}${balance}`;
-  const share = quota.remaining > 0 ? `${Math.floor((100 * quota.used) / quota.limit)}% used` : "On credits";
+  const whole = quota.period === "total" ? plural(quota.limit, "unit") : describeQuota(quota);
+  const allowance =
+    left > 0 ? `${plural(left, "unit")} left${credits > 0 ? ", with credits" : ""}` : `Used all ${whole}`;
+  const share = quota.remaining > 0 ? `${Math.floor((100 * quota.used) / quota.limit)}% used` : "on credits";
   return {
     name,
     to: href(keyId ? `/keys/${keyId}` : `/organizations/${organizationId}`),
-    note: quota.limit === 0 ? "No credits left" : keyId ? `Key: ${allowance}` : allowance,
-    badge: left > 0 ? share : "Spent",
+    note: quota.limit === 0 ? "No credits left" : keyId ? `${allowance} (key)` : allowance,
+    badge: left > 0 ? share : "spent",
     tone: left > 0 ? "warn" : "bad",
   };
 }
@@ -44,10 +45,10 @@ function expiryItem({ keyId, name, expiresAt }: ExpiringKey): Item {
 function webhookItem({ webhookId, host, failingSince }: FailingWebhook): Item {
   const note = (
     <>
-      Webhook, failing since <Time at={failingSince} />
+      Webhook, first failed <TimeAgo at={failingSince} />
     </>
   );
-  return { name: host, to: href(`/webhooks/${webhookId}`), note, badge: "Failing", tone: "bad" };
+  return { name: host, to: href(`/webhooks/${webhookId}`), note, badge: "failing", tone: "bad" };
 }
 
 function Items({ items }: { items: Item[] }) {

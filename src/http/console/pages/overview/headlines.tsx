@@ -5,6 +5,8 @@ import { Stat, Stats } from "../../../ui/stats.tsx";
 import { formatDuration } from "../requests/columns.tsx";
 
 const MOST_POINTS = 30;
+/** A smaller change is likely to be noise, and gets no colour. */
+const NOTABLE_PERCENT = 5;
 const SPARK = { width: 100, height: 30, margin: 2 };
 
 export function formatShare(part: number, whole: number): string {
@@ -41,7 +43,8 @@ function Change({ now, before, worseIfUp }: { now: number | null; before: number
   if (now === null || !before) return null;
   const percent = Math.round((100 * (now - before)) / before);
   if (percent === 0) return null;
-  const tone = worseIfUp ? (percent > 0 ? "bad" : "good") : percent > 0 ? "good" : "plain";
+  const [up, down] = worseIfUp ? ["bad", "good"] : ["good", "plain"];
+  const tone = Math.abs(percent) < NOTABLE_PERCENT ? "plain" : percent > 0 ? up : down;
   return (
     <span class={`change ${tone}`} title="Against the period before">
       <span aria-hidden="true">{percent > 0 ? "↑" : "↓"}</span>

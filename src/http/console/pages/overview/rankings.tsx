@@ -73,7 +73,7 @@ export function TopCustomers({ customers }: { customers: TopCustomer[] }) {
     }),
   );
   return (
-    <Card title="Top customers" aside={<a href={href("/organizations")}>All customers</a>}>
+    <Card title="Top customers by requests" aside={<a href={href("/organizations")}>See all</a>}>
       {ranks.length > 0 ? (
         <Ranking ranks={ranks} />
       ) : (

@@ -12,6 +12,8 @@ import { formatDuration, Result, toneOf } from "./columns.tsx";
 import { Named, type Names, readNames } from "./names.tsx";
 import { NotLogged } from "./not-logged.tsx";
 
+const LONGEST_HEADING = 60;
+
 /** A link with no address is left out. */
 type Link = [label: string, needs: BuiltInScope, to: string | false];
 
@@ -24,7 +26,7 @@ function Remedies({ entry, names }: { entry: RequestRecord; names: Names }) {
     key: ["Open the key", "Admin.ApiKeys.View", key && href(key)],
     editKey: ["Edit the key", "Admin.ApiKeys.Edit", key && href(`${key}/edit`)],
     newKey: ["Create a key", "Admin.ApiKeys.Create", href("/keys/new", { organizationId })],
-    organization: ["Open the customer", "Admin.Organizations.View", organization && href(organization)],
+    organization: ["Open the organization", "Admin.Organizations.View", organization && href(organization)],
     credits: ["Add credits", "Admin.Organizations.Edit", buyer && href(`${buyer}/credits`)],
     policy: ["See this path's rule", "Admin.Settings.View", href("/policy", { method, path })],
     ipRules: ["Test this address", "Admin.Security.View", href("/ip-rules", { ip })],
@@ -75,7 +77,7 @@ function Verdict({ entry, names }: { entry: RequestRecord; names: Names }) {
 function Related({ entry: { keyId, organizationId, ip, code } }: { entry: RequestRecord }) {
   const filters = {
     "this key": keyId && { keyId },
-    "this customer": organizationId && { organizationId },
+    "this organization": organizationId && { organizationId },
     "this address": ip && { ip },
     "this result": { code },
   };
@@ -102,8 +104,9 @@ export async function requestPage(pageContext: PageContext) {
   }
   const names = await readNames(pageContext, [entry]);
   const { requestId, method, path, ip, upstreamMs } = entry;
+  const isLong = path.length > LONGEST_HEADING;
   return (
-    <Page title={`${method} ${path}`} lead={<code>{requestId}</code>}>
+    <Page title={`${method} ${isLong ? `${path.slice(0, LONGEST_HEADING)}…` : path}`} lead={<code>{requestId}</code>}>
       <Verdict entry={entry} names={names} />
       <Card title="The request">
         <Facts
@@ -111,7 +114,7 @@ export async function requestPage(pageContext: PageContext) {
             Result: <Result entry={entry} />,
             Time: <Time at={entry.at} as="exact" />,
             Key: <Named names={names} of="keys" id={entry.keyId} />,
-            Customer: <Named names={names} of="organizations" id={entry.organizationId} />,
+            Organization: <Named names={names} of="organizations" id={entry.organizationId} />,
             Address: ip ? (
               <a class="code" href={href("/requests", { ip })}>
                 {ip}
@@ -122,6 +125,7 @@ export async function requestPage(pageContext: PageContext) {
             "Took in all": formatDuration(entry.durationMs),
             "Upstream took": upstreamMs === null ? <Muted>Not called</Muted> : formatDuration(upstreamMs),
             "Units charged": formatCount(entry.units),
+            ...(isLong && { Path: <pre>{path}</pre> }),
           }}
         />
       </Card>
