@@ -1,11 +1,10 @@
 // The portal as a customer meets it. With SCREENSHOTS set to a folder, a picture of each page is saved there.
-import { join } from "node:path";
 import { expect, test } from "vitest";
 import { customerOn, MONTHLY } from "../support/customers.ts";
 import { serveOnLoopback } from "../support/node/deployment.ts";
 import { PORTAL, targetOf } from "../support/portal.ts";
 import { deployWithUpstream, expectText, field, follow, openBrowser, press } from "./support/browser.ts";
-import { APPEARANCES, faultsOf } from "./support/inspect.ts";
+import { APPEARANCES, inspector } from "./support/inspect.ts";
 import { fillWithSamples } from "./support/sample.ts";
 
 const BRAND = { PORTAL_NAME: "Skylark Weather", PORTAL_COLOR: "#0b5d4b", CACHE_LEASE_MS: "0" };
@@ -18,15 +17,6 @@ async function operatorSite(keyward, organizationId) {
     response.writeHead(303, { location: keyward.edgeOrigin + targetOf(url) }).end();
   });
   return origin;
-}
-
-function inspector(page, suffix, faults) {
-  return async (name) => {
-    const folder = process.env.SCREENSHOTS;
-    if (folder)
-      await page.screenshot({ path: join(folder, `portal-${name}-${suffix}.png`), fullPage: true, caret: "initial" });
-    faults.push(...(await faultsOf(page)).map((fault) => `${name}: ${fault}`));
-  };
 }
 
 async function enter(keyward, page, terms) {
@@ -107,8 +97,7 @@ test.for(Object.keys(APPEARANCES))(
     const keyward = await deployWithUpstream(BRAND);
     const { organizations } = await fillWithSamples(keyward);
     const page = await openBrowser(keyward, APPEARANCES[appearance]);
-    const faults = [];
-    const inspect = inspector(page, appearance, faults);
+    const { inspect, faults } = inspector(page, `portal-${appearance}`);
     await journey(keyward, page, organizations[0].id, inspect);
     for (const [name, index] of Object.entries({ unlimited: 1, spent: 2, prepaid: 3, long: 4, "no-plan": 6 })) {
       await enter(keyward, page, { organizationId: organizations[index].id, readOnly: name === "prepaid" });
@@ -130,10 +119,10 @@ test.for(["#fff", "#ffd400", "#000"])("the colour %s passes axe in light and dar
   await keyward.as(key).get("/books");
   const page = await openBrowser(keyward);
   await enter(keyward, page, { organizationId, returnUrl: "https://example.com/account" });
-  const faults = [];
+  const { inspect, faults } = inspector(page, `portal-${color.slice(1)}`);
   for (const colorScheme of ["light", "dark"]) {
     await page.emulateMedia({ colorScheme });
-    await inspector(page, colorScheme, faults)(color.slice(1));
+    await inspect(colorScheme);
   }
   expect(faults).toEqual([]);
 });

@@ -91,6 +91,7 @@ export class Customers {
     ];
     const credits = `/keyward/organizations/${id}/credits`;
     return [
+      [3, "trust", () => ({ method: "POST", path: "/admin/api-keys", json: { name: name(), trusted: true } })],
       [2, "plan", () => ({ method: "PUT", path: `/keyward/plans/${pick(PLANS)}`, json: plan })],
       [
         6,
@@ -126,10 +127,29 @@ export class Customers {
     return { kind, method: "POST", path: `/keys/${subject.id}/${action}`, json, subject };
   }
 
+  /** Random calls seldom weaken a minter, so now and then the operator does, or disables the customer, for one request. */
   async portalStep(before) {
-    const { run } = this;
+    const { run, keyward } = this;
     const alive = this.#sessions.filter((session) => isAlive(session, before));
-    const session = run.pick(alive.length > 0 && run.random() < 0.75 ? alive : this.#sessions);
+    const session = run.pick(alive.length > 0 && run.random() < 0.85 ? alive : this.#sessions);
+    if (!alive.includes(session) || run.random() > 0.2) return this.#request(session, before);
+    const minter = before.credentials.get(session.minter)?.record;
+    const lost = run.pick(["Admin.ApiKeys.View", "Admin.ApiKeys.Revoke", ...session.scopes]);
+    const [path, taken, restored] = minter
+      ? [
+          `/admin/api-keys/${minter.id}`,
+          { scopes: minter.scopes.filter((scope) => scope !== lost) },
+          { scopes: minter.scopes },
+        ]
+      : [`/admin/organizations/${session.organizationId}`, { enabled: false }, { enabled: true }];
+    await keyward.succeed("patch", path, taken);
+    const played = await this.#request(session, await run.observe());
+    await keyward.succeed("patch", path, restored);
+    return { ...played, after: await run.observe() };
+  }
+
+  async #request(session, before) {
+    const { run } = this;
     const call = this.#portalCall(session, before);
     const send = (path) => (call.method === "GET" ? session.browser.get(path) : session.browser.post(path, call.json));
     const reply = await send(call.path);

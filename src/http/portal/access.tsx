@@ -7,7 +7,6 @@ import { PORTAL_COOKIE } from "../../domain/sessions/portal-sessions.ts";
 import { sharesOriginWithUpstream } from "../../domain/sessions/shared-origin.ts";
 import type { Access, NamedLimit } from "../../guard/access.ts";
 import { authorize } from "../pipeline/authorize.ts";
-import { standingFor } from "../pipeline/replies.ts";
 import type { RequestContext } from "../pipeline/request-context.ts";
 import { readCookie } from "../ui/cookies.ts";
 import { type PageContext, pageContextOf } from "../ui/page-context.ts";
@@ -37,7 +36,7 @@ export function portalReply(page: JSX.Element, options?: Parameters<typeof pageR
   const response = pageReply(page, options);
   // A link's token is in the address, which `same-origin` would repeat to every asset and form.
   response.headers.set("referrer-policy", "strict-origin");
-  return standingFor(options?.refusal, response);
+  return response;
 }
 
 function refusedReply(context: RequestContext, refused: Refusal): Response {

@@ -5,7 +5,7 @@ import { startKeyward } from "../../support/worker/keyward.ts";
 // `VITE_SEEDS=200 npm test -- authority-model` searches further.
 const SEEDS = Array.from({ length: Number(import.meta.env.VITE_SEEDS ?? 4) }, (_, index) => index + 1);
 const KINDS = ["create", "edit", "rotate", "import", "revoke", "read", "profile", "role", "organization"].concat(
-  ["plan", "terms", "credits", "account", "mint"],
+  ["trust", "plan", "terms", "credits", "account", "mint"],
   ["view", "create", "rename", "rotate", "revoke"].map((action) => `portal ${action}`),
 );
 const seenInAll = new Set();

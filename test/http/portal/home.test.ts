@@ -62,6 +62,14 @@ it("lists the failures of a key that was revoked, under its name", async () => {
   expect(textOf(await portal.get())).toMatch(/No keys.*401 revoked_key.*First key/);
 });
 
+it("does not count a refused portal page among the organization's failed calls", async () => {
+  const { keyward, customer, open } = await setUp();
+  expect((await (await open()).submit("/keys/new", { name: "x" })).status).toBe(400);
+  const log = (query) => keyward.succeed("get", `/keyward/requests?${query}`);
+  expect(await log(`organizationId=${customer.id}`)).toMatchObject({ total: 0, leftOut: 0 });
+  expect((await log("status=400")).items).toMatchObject([{ path: "/keyward/portal/keys/new" }]);
+});
+
 it("leaves out what an organization with no plan, or a deployment with no request log, does not have", async () => {
   const { customer, open } = await setUp({ settings: { REQUEST_LOG: "off" } });
   await customer.edit({ planId: null });
