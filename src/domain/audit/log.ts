@@ -34,17 +34,29 @@ export const auditQuery = pageQuery.extend({
 });
 export type AuditQuery = z.output<typeof auditQuery>;
 
+/** Subjects whose entries belong to one organization, or to none. */
+const OWNED_SUBJECTS = ["key", "organization"];
+/** Subjects that every organization shares. Any other, such as `plan` or `webhook`, is the operator's alone. */
+const SHARED_SUBJECTS = ["ban", "console", "ephemeral_key", "ip_rule", "policy", "profile", "provider_config", "role"];
+
 /** A caller in an organization sees no entry that is about, or by, a key or an organization other than its own. */
 function auditVisibleTo({ organizationId }: Pick<Principal, "organizationId">): SQL | undefined {
   if (organizationId === null) return undefined;
   const isOwnKey = (id: SQLiteColumn) =>
     sql`exists (select 1 from api_keys where api_keys.id = ${id} and organization_id = ${organizationId})`;
   const { action, actor, target } = auditLog;
-  const isAboutKeys = sql`${action} between 'key.' and 'key/' or ${action} between 'organization.' and 'organization/'`;
+  const subject = sql`substr(${action}, 1, instr(${action}, '.') - 1)`;
+  const isOwn = sql`${target} = ${organizationId} or ${isOwnKey(target)} or (${target} is null and ${isOwnKey(actor)})`;
   return and(
     sql`(${isOwnKey(actor)} or ${actor} = ${BOOTSTRAP_KEY_ID} or not exists (select 1 from key_secrets where key_id = ${actor}))`,
-    sql`iif(${isAboutKeys}, ${target} = ${organizationId} or ${isOwnKey(target)} or (${target} is null and ${isOwnKey(actor)}), true)`,
+    sql`iif(${subject} in ${OWNED_SUBJECTS}, ${isOwn}, ${subject} in ${SHARED_SUBJECTS})`,
   );
+}
+
+/** Those of these entries that the caller may see. */
+export async function readAuditEntries(runtime: Runtime, { principal }: Caller, ids: string[]): Promise<AuditRecord[]> {
+  const where = and(inArray(auditLog.id, listed(ids)), auditVisibleTo(principal));
+  return (await query(runtime, runtime.db.select().from(auditLog).where(where))).map(toAuditRecord);
 }
 
 /** Which of these entries a principal may see. */

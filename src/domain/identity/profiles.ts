@@ -209,7 +209,9 @@ export function updateProfile(
 ): Promise<ProfileRecord> {
   return retryingOnChange(async () => {
     const before = await requireProfile(runtime, id);
-    return save(runtime, caller, before, { ...before, ...patch, revision: before.revision + 1 }, patch);
+    const previous = Object.fromEntries(Object.keys(patch).map((field) => [field, Reflect.get(before, field)]));
+    const after = { ...before, ...patch, revision: before.revision + 1 };
+    return save(runtime, caller, before, after, { ...patch, previous });
   });
 }
 

@@ -66,7 +66,7 @@ export function setRoleScopes(runtime: Runtime, caller: Caller, role: Role, scop
         db.update(profiles).set({ revision: sql`revision + 1` }).where(eq(profiles.role, role)),
         ...catalogue.writes,
       ],
-      audit: { action: "role.update", target: role, details: { scopes } },
+      audit: { action: "role.update", target: role, details: { scopes, previous: { scopes: roleScopes[role] } } },
       invalidates: catalogue.invalidates ?? "credentials",
       only: ["roles"],
     });

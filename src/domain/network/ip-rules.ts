@@ -127,7 +127,8 @@ export function updateIpRule(
   return retryingOnChange(async () => {
     const before = await requireRow(runtime, id);
     const after: Row = { ...before, ...fields, ...range };
-    const asRead = sql`(id, action, cidr, enabled) = ${[id, before.action, before.cidr, Number(before.enabled)]}`;
+    const asRead = sql`id = ${id} and (action, cidr, description, enabled)
+      is ${[before.action, before.cidr, before.description, Number(before.enabled)]}`;
     await commit(runtime, caller, {
       checks: [
         { holds: anyRow(ipRules, asRead), otherwise: CHANGED_MEANWHILE },
@@ -139,7 +140,11 @@ export function updateIpRule(
           .set({ id, ...fields, ...range })
           .where(eq(ipRules.id, id)),
       ],
-      audit: { action: "ip_rule.update", target: id, details: auditDetails(after) },
+      audit: {
+        action: "ip_rule.update",
+        target: id,
+        details: { ...auditDetails(after), previous: auditDetails(before) },
+      },
       invalidates: "rules",
       only: [],
     });

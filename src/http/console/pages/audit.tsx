@@ -1,5 +1,6 @@
 import { parseInput } from "../../../base/errors.ts";
-import { type AuditQuery, auditQuery, listAudit } from "../../../domain/audit/log.ts";
+import { type AuditQuery, auditQuery, listAudit, readAuditEntries } from "../../../domain/audit/log.ts";
+import { readNames } from "../../../domain/audit/names.ts";
 import { administrator } from "../../../guard/access.ts";
 import { Input } from "../../ui/fields.tsx";
 import { QueryForm } from "../../ui/forms.tsx";
@@ -8,7 +9,8 @@ import { Card, Empty, formatCount, LinkButton } from "../../ui/parts.tsx";
 import { PagedTable } from "../../ui/table.tsx";
 import type { App } from "../access.tsx";
 import { route } from "../routes.ts";
-import { AUDIT_COLUMNS } from "../ui/audit-columns.tsx";
+import { auditColumns } from "../ui/audit-columns.tsx";
+import { EntryInWords } from "../ui/audit-entry.tsx";
 import { Page } from "../ui/page.tsx";
 import { href } from "../web/paths.ts";
 import { exportAudit, MOST_EXPORTED } from "./audit-export.ts";
@@ -44,7 +46,7 @@ async function auditPage(pageContext: PageContext) {
           <PagedTable
             caption="Audit log"
             page={page}
-            columns={AUDIT_COLUMNS}
+            columns={await auditColumns(pageContext, page.items)}
             empty={
               <Empty title="No entry matches">
                 Widen the dates, or <a href={href("/audit")}>clear the filters</a>.
@@ -57,7 +59,26 @@ async function auditPage(pageContext: PageContext) {
   );
 }
 
+/** As many as the live feed shows. */
+const MOST_ENTRIES = 50;
+
+/** For the live feed, whose events carry ids where a reader wants names. */
+async function entriesInWords({ runtime, caller, query }: PageContext) {
+  const entries = await readAuditEntries(runtime, caller, query.list("ids").slice(0, MOST_ENTRIES));
+  const names = await readNames(runtime, caller, entries);
+  return (
+    <main>
+      {entries.map((entry) => (
+        <div id={entry.id}>
+          <EntryInWords entry={entry} names={names} />
+        </div>
+      ))}
+    </main>
+  );
+}
+
 export function mountAudit(app: App): void {
+  route(app, "GET", "/audit/entries", view, entriesInWords);
   route(app, "GET", "/audit", view, auditPage);
   route(app, "GET", "/audit/export", view, (pageContext) => exportAudit(pageContext, filterOf(pageContext)));
 }

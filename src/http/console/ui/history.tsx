@@ -2,9 +2,8 @@ import { listAudit } from "../../../domain/audit/log.ts";
 import type { PageContext } from "../../ui/page-context.ts";
 import { Card, Empty } from "../../ui/parts.tsx";
 import { PagedTable, pageAsked } from "../../ui/table.tsx";
-import { AUDIT_COLUMNS } from "./audit-columns.tsx";
+import { auditColumns } from "./audit-columns.tsx";
 
-const COLUMNS = AUDIT_COLUMNS.filter(({ label }) => label !== "Target");
 const PAGE_SIZE = 10;
 
 /** The audit log's entries for the page's own record, or nothing for a caller who may not read the log. */
@@ -17,7 +16,7 @@ export async function historyCard(pageContext: PageContext, noun: string) {
       <PagedTable
         caption={`Changes to this ${noun}`}
         page={page}
-        columns={COLUMNS}
+        columns={await auditColumns(pageContext, page.items)}
         empty={<Empty title="No changes on record">{`Changes to this ${noun} will be listed here.`}</Empty>}
       />
     </Card>
