@@ -108,7 +108,7 @@ test.for(Object.keys(APPEARANCES))(
     await page.goto("policy/edit");
     const policy = field(page, "Policy, as JSON");
     await policy.fill((await policy.inputValue()).replace("Curator", "Editor"));
-    await press(page, "Save policy");
+    await press(page, "Review");
     await inspect("policy-edit");
 
     await page.goto("no-such-page");

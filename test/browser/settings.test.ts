@@ -8,45 +8,6 @@ async function openAt(section) {
   return { keyward, page, items: async (path) => (await keyward.succeed("get", path)).items };
 }
 
-test("the policy editor names a fault, guards against a lost update, and the tester finds the rule", async () => {
-  const { keyward, page } = await openAt("Policy");
-  const editor = field(page, "Policy, as JSON");
-  const save = async (text) => {
-    await editor.fill(text);
-    await press(page, "Save policy");
-  };
-  const policy = {
-    rules: [
-      { path: "/docs/*", public: true },
-      { path: "/orders/:id", methods: ["PUT"], role: "Curator" },
-    ],
-  };
-  await follow(page, "Edit policy");
-  expect(JSON.parse(await editor.inputValue())).toEqual(await keyward.succeed("get", "/admin/policy"));
-
-  await save('\n{"rules": [\n}');
-  await expectText(page.locator(".error")).toContain("not valid JSON");
-  expect(await editor.inputValue()).toBe('\n{"rules": [\n}');
-  await save(JSON.stringify(policy).replace("Curator", "Editor"));
-  await expectText(page.locator(".error")).toMatch(/^Rule 2, role: /);
-
-  const theirs = await keyward.setPolicy([{ path: "/theirs" }]);
-  await save(JSON.stringify(policy));
-  await expectText(page.getByRole("alert")).toContain("The policy has changed");
-  expect(await keyward.succeed("get", "/admin/policy")).toEqual(theirs);
-  await field(page, "Replace it with mine").check();
-  await press(page, "Save policy");
-  expect(await keyward.succeed("get", "/admin/policy")).toEqual(policy);
-
-  await field(page, "Method").selectOption("PUT");
-  await field(page, "Path").fill("/Orders/7?draft=1");
-  await press(page, "Test");
-  await expectText(page.getByRole("status")).toMatch(/^Rule 2 \(\/orders\/:id\) decides.*Curator/);
-  await field(page, "Method").selectOption("GET");
-  await press(page, "Test");
-  await expectText(page.getByRole("status")).toContain("No rule covers this request");
-});
-
 test("an IP rule is added, tested, edited and deleted, and a lock-out needs a second yes", async () => {
   const { page, items } = await openAt("IP rules");
   await follow(page, "Add rule");

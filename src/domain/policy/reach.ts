@@ -9,6 +9,7 @@ import {
   type RequestSet,
   shortestPath,
   UNLISTED_METHOD,
+  USUAL_METHODS,
 } from "./request-sets.ts";
 
 /** Path segments looked up in one search. A usual policy of 1,000 rules takes under a tenth of this. */
@@ -16,7 +17,6 @@ const MOST_STEPS = 200_000;
 /** Comparing two rules costs about this share of a step for each segment. */
 const COMPARISON_STEPS = 0.02;
 const MOST_EXAMPLES = 3;
-const USUAL_METHODS = ["GET", "POST", "PUT", "PATCH", "DELETE"];
 
 export interface Findings<Item> {
   found: Item[];

@@ -31,6 +31,7 @@ export interface Interpretation {
   keys: string[];
 }
 
+export const USUAL_METHODS = ["GET", "POST", "PUT", "PATCH", "DELETE", "HEAD", "OPTIONS"];
 /** No rule can list it, so only a rule for every method takes it. */
 export const UNLISTED_METHOD = "OTHER";
 /** All that a constraint such as `:id{[0-9]+}` can allow. */

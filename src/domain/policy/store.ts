@@ -18,6 +18,11 @@ export interface StoredPolicy extends VersionedPolicy {
   etag: string;
 }
 
+export const POLICY_CHANGED = refusal(
+  "conflict",
+  "The policy has changed since you read it: If-Match is not its present ETag.",
+);
+
 export async function readPolicy(runtime: Runtime): Promise<StoredPolicy> {
   const [row] = await query(runtime, runtime.db.select().from(policyTable));
   return { ...versioned(row), etag: `"${row?.etag ?? DEFAULT_TAG}"` };
@@ -28,7 +33,7 @@ function matchesTag(ifMatch: string): Check {
   const tags = ifMatch.split(",").map((tag) => tag.trim().replace(/^W\//, "").replaceAll('"', ""));
   return {
     holds: sql`coalesce((select etag from ${policyTable}), ${DEFAULT_TAG}) in ${listed(tags)}`,
-    otherwise: refusal("conflict", "The policy has changed since you read it: If-Match is not its present ETag."),
+    otherwise: POLICY_CHANGED,
   };
 }
 

@@ -52,7 +52,7 @@ function publicWarnings(before: VersionedPolicy, after: VersionedPolicy): Policy
   const warnings = found.map(
     ({ index, examples }): PolicyWarning => ({
       code: "public",
-      message: `Rule ${ruleName(after, index)} makes paths public: anyone can call them with no key. Until now, ${examples.map(describeOpened).join("; ")}.`,
+      message: `Rule ${ruleName(after, index)} makes paths public: anyone can call them with no key. For example, ${examples.map(describeOpened).join("; ")}.`,
       rule: index + 1,
       examples: examples.map(requestOf),
     }),

@@ -88,7 +88,7 @@ describe("against every request of a small world", () => {
 });
 
 it("warns when a guarding rule is removed, moved down or narrowed, and not when nothing opens", () => {
-  const opens = "makes paths public: anyone can call them with no key. Until now,";
+  const opens = "makes paths public: anyone can call them with no key. For example,";
   expect(messages([ADMIN, OPEN], [OPEN])).toEqual([`Rule 1 (/*) ${opens} GET /admin needed the Administrator role.`]);
   expect(messages([ADMIN, OPEN], [OPEN, ADMIN])).toEqual([
     `Rule 1 (/*) ${opens} GET /admin needed the Administrator role.`,

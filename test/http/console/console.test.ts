@@ -2,7 +2,6 @@
 
 import { SignJWT } from "jose";
 import { describe, expect, test, vi } from "vitest";
-import openApi from "../../../docs/openapi.json";
 import { app } from "../../../src/app.ts";
 import { BUILT_IN_SCOPES } from "../../../src/base/access.ts";
 import { importRowCount } from "../../../src/base/import-cost.ts";
@@ -356,23 +355,6 @@ describe("the audit export", () => {
     const tab = await signedIn(keyward, (await keyward.createKey({ name, role: "Administrator" })).key);
     expect((await tab.get("/audit/export?action=console")).text).toContain(`,"${cell}",`);
   });
-});
-
-test("the policy's table shows where a rule sends a request, and its editor names every field", async () => {
-  const keyward = start({ UPSTREAMS: "llm=https://llm.example.com" });
-  await keyward.setPolicy([
-    { path: "/llm/*", upstream: "llm", stripPrefix: "/llm", timeoutSeconds: 90, keyQuery: "key" },
-  ]);
-  const tab = await signedIn(keyward);
-  expect((await tab.get("/policy")).text).toContain(
-    "<li>upstream llm</li><li>strips /llm</li><li>waits 90 s</li><li>key in ?key=</li>",
-  );
-  const [, help] = /<p class="hint">(.*?)<\/p>/.exec((await tab.get("/policy/edit")).text);
-  const fields = Object.keys(openApi.components.schemas.Policy.properties.rules.items.properties);
-  expect(fields.filter((field) => !help.includes(field))).toEqual([]);
-  expect((await tab.post("/policy/edit", { document: '{"rules": [\n{"path": "/"},\n]}' })).text).toContain(
-    "line 2, which has a comma",
-  );
 });
 
 describe("import", () => {

@@ -1,69 +1,28 @@
 import type { Policy, PolicyRule } from "../../../domain/policy/document.ts";
 import { evaluatePolicy, type PolicyMatch } from "../../../domain/policy/evaluate.ts";
+import { shadowedRules } from "../../../domain/policy/reach.ts";
+import { USUAL_METHODS } from "../../../domain/policy/request-sets.ts";
 import { readPolicy } from "../../../domain/policy/store.ts";
 import { administrator } from "../../../guard/access.ts";
 import { splitTarget } from "../../../guard/auth-request.ts";
 import { Input, Select } from "../../ui/fields.tsx";
 import { QueryForm } from "../../ui/forms.tsx";
 import type { PageContext } from "../../ui/page-context.ts";
-import { Badge, Card, Chips, Empty, Facts, formatCount, LinkButton, plural } from "../../ui/parts.tsx";
-import { type Column, Table } from "../../ui/table.tsx";
-import type { App } from "../access.tsx";
+import type { App } from "../../ui/page-routes.ts";
+import { Card, LinkButton } from "../../ui/parts.tsx";
 import { route } from "../routes.ts";
 import { Page } from "../ui/page.tsx";
 import { href } from "../web/paths.ts";
+import { mountLimits } from "./policy/limits.tsx";
+import { mountRules } from "./policy/rules.tsx";
+import { LimitsCard, RulesCard } from "./policy/tables.tsx";
+import { mountVersions, recentVersionsCard } from "./policy/versions.tsx";
 
-type NumberedRule = PolicyRule & { number: number; decides: boolean };
-
-const METHODS = ["GET", "POST", "PUT", "PATCH", "DELETE", "HEAD", "OPTIONS"];
-
-function extrasOf(rule: PolicyRule): string[] {
-  const { upstream, stripPrefix, timeoutSeconds, keyQuery, stream, rateLimit, pathFields = [], inject = {} } = rule;
-  return [
-    ...(upstream ? [`upstream ${upstream}`] : []),
-    ...(stripPrefix ? [`strips ${stripPrefix}`] : []),
-    ...(timeoutSeconds ? [`waits ${timeoutSeconds} s`] : []),
-    ...(keyQuery ? [`key in ?${keyQuery}=`] : []),
-    ...(stream ? ["stream"] : []),
-    ...(rateLimit ? [`limit ${rateLimit}`] : []),
-    ...pathFields.map((field) => `checks ${field}`),
-    ...Object.keys(inject).map((header) => `sets ${header}`),
-  ];
-}
-
-const COLUMNS: Column<NumberedRule>[] = [
-  {
-    label: "Rule",
-    kind: "ordinal",
-    cell: ({ number, decides }) => (
-      <>
-        {number} {decides && <Badge tone="info">decides</Badge>}
-      </>
-    ),
-  },
-  {
-    label: "Path",
-    kind: "wide",
-    cell: ({ path, description }) => (
-      <>
-        <code>{path}</code>
-        {description && <small>{description}</small>}
-      </>
-    ),
-  },
-  { label: "Methods", kind: "text", cell: ({ methods }) => methods?.join(", ") ?? "Any" },
-  {
-    label: "Lowest role",
-    cell: (rule) => (rule.public ? <Badge tone="warn">public</Badge> : (rule.role ?? "Any key")),
-  },
-  { label: "Scopes", kind: "text", cell: ({ scopes = [] }) => <Chips names={scopes} /> },
-  { label: "Also", kind: "text", cell: (rule) => <Chips names={extrasOf(rule)} /> },
-];
-
-function describeNeeds({ public: open, role, scopes = [] }: PolicyRule): string {
+function describeNeeds({ public: open, role, scopes = [], plans }: PolicyRule): string {
   if (open) return "It needs no key.";
   const key = role ? `a key with at least the ${role} role` : "a valid key";
-  return `It needs ${key}${scopes.length > 0 ? `, holding ${scopes.join(", ")}` : ""}.`;
+  const plan = plans ? `, on the plan ${plans.join(" or ") || "that no customer has"}` : "";
+  return `It needs ${key}${scopes.length > 0 ? `, holding ${scopes.join(", ")}` : ""}${plan}.`;
 }
 
 function Verdict({ match, policy }: { match: PolicyMatch; policy: Policy }) {
@@ -89,31 +48,31 @@ function Verdict({ match, policy }: { match: PolicyMatch; policy: Policy }) {
   );
 }
 
-async function policyPage({ runtime, query }: PageContext) {
-  const stored = await readPolicy(runtime);
+async function policyPage(pageContext: PageContext) {
+  const { runtime, query, may } = pageContext;
+  const [stored, versions] = await Promise.all([readPolicy(runtime), recentVersionsCard(pageContext)]);
   const { policy } = stored;
   const target = query.optional("path");
   const method = query.optional("method")?.toUpperCase() ?? "GET";
   const match = target === undefined ? undefined : evaluatePolicy(stored, method, splitTarget(target).path);
-  const deciding = match?.kind === "matched" ? match.indexes : [];
-  const limits = Object.entries(policy.limits ?? {}).map(([name, { limit, windowSeconds }]) => [
-    name,
-    `${formatCount(limit)} in ${plural(windowSeconds, "second")}`,
-  ]);
-  const edit = (
-    <LinkButton kind="primary" needs="Admin.Settings.Edit" to={href("/policy/edit")}>
-      Edit policy
-    </LinkButton>
+  const editable = may("Admin.Settings.Edit");
+  const actions = editable && (
+    <>
+      <LinkButton to={href("/policy/edit")}>Edit as JSON</LinkButton>
+      <LinkButton kind="primary" to={href("/policy/rules/new")}>
+        Add rule
+      </LinkButton>
+    </>
   );
   return (
     <Page
       title="Policy"
       lead="The first rule that matches a request decides. With no match, it is refused."
-      actions={edit}
+      actions={actions}
     >
       <Card title="Test a request">
-        <QueryForm form={query} submit="Test">
-          <Select name="method" label="Method" choices={METHODS} />
+        <QueryForm form={query} submit="Test" alwaysOpen>
+          <Select name="method" label="Method" choices={USUAL_METHODS} />
           <Input
             name="path"
             label="Path"
@@ -124,23 +83,21 @@ async function policyPage({ runtime, query }: PageContext) {
         </QueryForm>
         {match && <Verdict match={match} policy={policy} />}
       </Card>
-      <Card title="Rules">
-        <Table
-          caption="Policy rules, in order"
-          columns={COLUMNS}
-          rows={policy.rules.map((rule, index) => ({ ...rule, number: index + 1, decides: deciding.includes(index) }))}
-          empty={<Empty title="The policy has no rules">Every request is refused until a rule admits it.</Empty>}
-        />
-      </Card>
-      {limits.length > 0 && (
-        <Card title="Named limits">
-          <Facts facts={Object.fromEntries(limits)} />
-        </Card>
-      )}
+      <RulesCard
+        policy={policy}
+        editable={editable}
+        deciding={match?.kind === "matched" ? match.indexes : []}
+        shadowed={shadowedRules(stored).found.map(({ index }) => index)}
+      />
+      <LimitsCard policy={policy} editable={editable} />
+      {versions}
     </Page>
   );
 }
 
 export function mountPolicy(app: App): void {
   route(app, "GET", "/policy", administrator("Admin.Settings.View"), policyPage);
+  mountRules(app);
+  mountLimits(app);
+  mountVersions(app);
 }
