@@ -21,8 +21,7 @@ import { mountOrganizationList } from "./pages/organizations/list.tsx";
 import { mountPortalLink } from "./pages/organizations/portal-link.tsx";
 import { mountOverview } from "./pages/overview/index.ts";
 import { mountPlans } from "./pages/plans.tsx";
-import { mountPolicy } from "./pages/policy.tsx";
-import { mountPolicyEditor } from "./pages/policy-editor.tsx";
+import { mountPolicy } from "./pages/policy/index.tsx";
 import { mountProfiles } from "./pages/profiles.tsx";
 import { mountProviderConfigs } from "./pages/provider-configs.tsx";
 import { mountReencrypt } from "./pages/reencrypt.tsx";
@@ -73,7 +72,6 @@ export function mountConsole(app: App): void {
   mountBans(app);
   mountIpRules(app);
   mountPolicy(app);
-  mountPolicyEditor(app);
   mountProfiles(app);
   mountRoles(app);
   mountOrganizationList(app);

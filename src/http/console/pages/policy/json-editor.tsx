@@ -1,9 +1,9 @@
-import { invalidField, RefusalError } from "../../../base/errors.ts";
-import type { Policy } from "../../../domain/policy/document.ts";
-import { KeyFileError, parseJsonText } from "../../../import-files/index.ts";
-import { TextArea } from "../../ui/fields.tsx";
-import type { App } from "../../ui/page-routes.ts";
-import { changePage, describePlace, proposalOf } from "./policy/change-page.tsx";
+import { invalidField, RefusalError } from "../../../../base/errors.ts";
+import type { Policy } from "../../../../domain/policy/document.ts";
+import { KeyFileError, parseJsonText } from "../../../../import-files/index.ts";
+import { TextArea } from "../../../ui/fields.tsx";
+import type { App } from "../../../ui/page-routes.ts";
+import { changePage, describePlace, proposalOf } from "./change-page.tsx";
 
 const HINT =
   "A rule has a path, and may have methods, public, role, scopes, plans, rateLimit, cost, meter, stream, pathFields, inject and description. " +
@@ -24,7 +24,7 @@ function readJson(text: string): unknown {
   }
 }
 
-export function mountPolicyEditor(app: App): void {
+export function mountJsonEditor(app: App): void {
   changePage(app, {
     path: "/policy/edit",
     title: "Edit the policy as JSON",

@@ -1,22 +1,23 @@
-import type { Policy, PolicyRule } from "../../../domain/policy/document.ts";
-import { evaluatePolicy, type PolicyMatch } from "../../../domain/policy/evaluate.ts";
-import { shadowedRules } from "../../../domain/policy/reach.ts";
-import { USUAL_METHODS } from "../../../domain/policy/request-sets.ts";
-import { readPolicy } from "../../../domain/policy/store.ts";
-import { administrator } from "../../../guard/access.ts";
-import { splitTarget } from "../../../guard/auth-request.ts";
-import { Input, Select } from "../../ui/fields.tsx";
-import { QueryForm } from "../../ui/forms.tsx";
-import type { PageContext } from "../../ui/page-context.ts";
-import type { App } from "../../ui/page-routes.ts";
-import { Card, LinkButton } from "../../ui/parts.tsx";
-import { route } from "../routes.ts";
-import { Page } from "../ui/page.tsx";
-import { href } from "../web/paths.ts";
-import { mountLimits } from "./policy/limits.tsx";
-import { mountRules } from "./policy/rules.tsx";
-import { LimitsCard, RulesCard } from "./policy/tables.tsx";
-import { mountVersions, recentVersionsCard } from "./policy/versions.tsx";
+import type { Policy, PolicyRule } from "../../../../domain/policy/document.ts";
+import { evaluatePolicy, type PolicyMatch } from "../../../../domain/policy/evaluate.ts";
+import { shadowedRules } from "../../../../domain/policy/reach.ts";
+import { USUAL_METHODS } from "../../../../domain/policy/request-sets.ts";
+import { readPolicy } from "../../../../domain/policy/store.ts";
+import { administrator } from "../../../../guard/access.ts";
+import { splitTarget } from "../../../../guard/auth-request.ts";
+import { Input, Select } from "../../../ui/fields.tsx";
+import { QueryForm } from "../../../ui/forms.tsx";
+import type { PageContext } from "../../../ui/page-context.ts";
+import type { App } from "../../../ui/page-routes.ts";
+import { Card, LinkButton } from "../../../ui/parts.tsx";
+import { route } from "../../routes.ts";
+import { Page } from "../../ui/page.tsx";
+import { href } from "../../web/paths.ts";
+import { mountJsonEditor } from "./json-editor.tsx";
+import { mountLimits } from "./limits.tsx";
+import { mountRules } from "./rules.tsx";
+import { LimitsCard, RulesCard } from "./tables.tsx";
+import { mountVersions, recentVersionsCard } from "./versions.tsx";
 
 function describeNeeds({ public: open, role, scopes = [], plans }: PolicyRule): string {
   if (open) return "It needs no key.";
@@ -97,6 +98,7 @@ async function policyPage(pageContext: PageContext) {
 
 export function mountPolicy(app: App): void {
   route(app, "GET", "/policy", administrator("Admin.Settings.View"), policyPage);
+  mountJsonEditor(app);
   mountRules(app);
   mountLimits(app);
   mountVersions(app);
