@@ -1,8 +1,7 @@
-import { join } from "node:path";
 import { expect, test } from "vitest";
 import { MASTER_KEY } from "../support/secrets.ts";
 import { deployWithUpstream, expectText, field, follow, press, signedInPage } from "./support/browser.ts";
-import { APPEARANCES, faultsOf } from "./support/inspect.ts";
+import { APPEARANCES, inspector } from "./support/inspect.ts";
 
 const MARKUP = `"></textarea><img id=planted src=x>`;
 const LONG_PATH = `/reports/${"quarterly-revenue-by-region-".repeat(5)}/:id`;
@@ -26,12 +25,9 @@ test.each(Object.keys(APPEARANCES))(
   "%s: a rule is added, a guard is deleted after a warning, a version is restored, and the log tells it",
   async (appearance) => {
     const { keyward, page, rules } = await openPolicy(APPEARANCES[appearance]);
-    const faults = [];
+    const { inspect: findFaults, faults } = inspector(page, appearance);
     const inspect = async (name) => {
-      const folder = process.env.SCREENSHOTS;
-      if (folder)
-        await page.screenshot({ path: join(folder, `${name}-${appearance}.png`), fullPage: true, caret: "initial" });
-      faults.push(...(await faultsOf(page)).map((fault) => `${name}: ${fault}`));
+      await findFaults(name);
       expect(await page.locator("#planted").count(), name).toBe(0);
     };
     const warnings = page.getByRole("region", { name: "Warnings" });

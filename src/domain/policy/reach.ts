@@ -12,7 +12,7 @@ import {
   USUAL_METHODS,
 } from "./request-sets.ts";
 
-/** Path segments looked up in one search. A usual policy of 1,000 rules takes under a tenth of this. */
+/** Path segments looked up in one search: enough to replace 1,000 rules that seldom overlap. */
 const MOST_STEPS = 200_000;
 /** Comparing two rules costs about this share of a step for each segment. */
 const COMPARISON_STEPS = 0.02;

@@ -35,6 +35,9 @@ export type VersionWithPolicy = z.output<typeof versionWithPolicy>;
 const IN_FORCE = sql`(select coalesce((select etag from ${policy}), ${DEFAULT_TAG}) as etag,
   coalesce((select document from ${policy}), ${JSON.stringify(DEFAULT_POLICY)}) as document)`;
 
+/** Of `document`. A save must be able to replace one that a hand edit left with no rules. */
+const RULE_COUNT = sql`coalesce(json_array_length(document, '$.rules'), 0)`;
+
 const LAST_KEPT = sql`coalesce((select max(number) from ${policyVersions}), 0)`;
 
 /** The default policy, a save by 0.1.0, a restored backup and a hand edit all come into force without a row. */
@@ -44,7 +47,7 @@ const IS_UNKEPT = sql`not exists (select 1 from ${policyVersions} as kept, ${IN_
 const NUMBER_IN_FORCE = sql`(${LAST_KEPT} + (${IS_UNKEPT}))`;
 
 /** The row that the policy in force would get, if it has none. Every release's save leaves its ETag in the audit log. */
-const UNKEPT_ROW = sql`select ${LAST_KEPT} + 1 as number, present.etag, json_array_length(present.document, '$.rules') as rules,
+const UNKEPT_ROW = sql`select ${LAST_KEPT} + 1 as number, present.etag, ${RULE_COUNT} as rules,
     save.at as saved_at, save.actor_name as saved_by_name, save.details ->> 'restoredFrom' as restored_from, present.document
   from ${IN_FORCE} as present left join ${auditLog} as save on save.seq =
     (select seq from ${auditLog} where target = 'policy' and details ->> 'etag' = present.etag order by at desc limit 1)
@@ -64,7 +67,7 @@ export function keepingVersions(db: Database, write: Statement): Statement[] {
 /** A save's audit details: `details`, the number that it will get, and what it replaces. */
 export function withVersionNumbers(details: Record<string, unknown>): SQL {
   return sql`(select json_set(${JSON.stringify(details)}, '$.version', number + 1, '$.previous',
-      json_object('rules', json_array_length(document, '$.rules'), 'etag', etag, 'version', number))
+      json_object('rules', ${RULE_COUNT}, 'etag', etag, 'version', number))
     from (select *, ${NUMBER_IN_FORCE} as number from ${IN_FORCE}))`;
 }
 

@@ -58,6 +58,25 @@ it("loses no policy that 0.1.0 or a hand edit put in force, and lists it under t
   );
 });
 
+it("loses no policy to a backup, nor the backup's to the next save", async () => {
+  const keyward = start();
+  await keyward.setPolicy([{ path: "/backed-up" }]);
+  const { saltProof } = await keyward.succeed("post", "/keyward/backup");
+  const { columns, rows } = await keyward.succeed("get", "/keyward/backup/policy");
+  await saveAsOldRelease([{ path: "/old-isolate" }], "old");
+  await keyward.succeed("put", "/keyward/restore/policy", { saltProof, columns, rows });
+  await keyward.setPolicy([{ path: "/new" }]);
+  expect((await times(3, (index) => pathsIn(keyward, index + 3))).join(" ")).toBe("/old-isolate /backed-up /new");
+});
+
+it("a save replaces a policy that a hand edit left with no list of rules", async () => {
+  const keyward = start();
+  await keyward.setPolicy([]);
+  await queryD1("update policy set document = '{}'");
+  await keyward.setPolicy([{ path: "/mended" }]);
+  expect((await listOf(keyward)).map(({ rules }) => rules)).toEqual([1, 0, 0, 3]);
+});
+
 it("a restored policy of 0.1.0 admits what it did then, and the preview warns of saving it anew", async () => {
   const keyward = start();
   await listOf(keyward);

@@ -59,7 +59,7 @@ const named = (name: keyof PolicyRule) => ({ name, label: LABELS[name] });
 
 function Group({ title, children }: PropsWithChildren<{ title: string }>) {
   return (
-    <fieldset class="group">
+    <fieldset class="scopes group">
       <legend>{title}</legend>
       {children}
     </fieldset>
@@ -71,7 +71,7 @@ function Folded({ title, names, children }: PropsWithChildren<{ title: string; n
   return (
     <details class="folded" open={Object.keys(useForm().pick(...names)).length > 0}>
       <summary>{title}</summary>
-      <div class="group">{children}</div>
+      <div class="scopes group">{children}</div>
     </details>
   );
 }

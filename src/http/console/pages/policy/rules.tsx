@@ -110,7 +110,7 @@ export function mountRules(app: App): void {
     fields: (policy, form) => (
       <>
         <p>
-          <code>{policy.rules[indexOfOpened(policy, form)]?.path}</code>
+          The rule for <code>{policy.rules[indexOfOpened(policy, form)]?.path}</code>
         </p>
         <Position policy={policy} form={form} />
       </>

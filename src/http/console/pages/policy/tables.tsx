@@ -60,7 +60,7 @@ const COLUMNS: Column<NumberedRule>[] = [
     label: "Lowest role",
     cell: (rule) => (rule.public ? <Badge tone="warn">public</Badge> : (rule.role ?? "Any key")),
   },
-  { label: "Also", kind: "wide", cell: (rule) => <Chips names={extrasOf(rule)} /> },
+  { label: "Also", kind: "wide", cell: (rule) => extrasOf(rule).length > 0 && <Chips names={extrasOf(rule)} /> },
 ];
 
 const CONTROLS: Column<NumberedRule> = {
