@@ -7,7 +7,7 @@ export const APPEARANCES = {
   phone: { viewport: { width: 375, height: 740 }, isMobile: true },
 };
 
-/** What axe finds on the page, and anything on it that scrolls sideways. */
+/** What axe finds on the page, and anything on it that scrolls sideways or runs over its cell. */
 export async function faultsOf(page) {
   await page.evaluate(axe.source);
   const { violations } = await page.evaluate(() => window.axe.run({ resultTypes: ["violations"] }));
@@ -17,7 +17,16 @@ export async function faultsOf(page) {
       .filter((box) => box.scrollWidth > box.clientWidth)
       .map((box) => box.querySelector(":scope > table > caption")?.textContent ?? "the page"),
   );
-  return [...faults, ...tooWide.map((name) => `${name} scrolls sideways`)];
+  const spilt = await page.evaluate(() =>
+    [...document.querySelectorAll("td")]
+      .filter((cell) => cell.scrollWidth > cell.clientWidth + 1)
+      .map((cell) => cell.dataset.label),
+  );
+  return [
+    ...faults,
+    ...tooWide.map((name) => `${name} scrolls sideways`),
+    ...spilt.map((label) => `a cell of ${label} overflows`),
+  ];
 }
 
 /** `inspect` adds the open page's faults to `faults`. With SCREENSHOTS set to a folder, it saves a picture there. */
