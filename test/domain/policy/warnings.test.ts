@@ -104,6 +104,13 @@ it("warns when a guarding rule is removed, moved down or narrowed, and not when 
   expect(messages([OPEN], [])).toEqual(["The policy has no rules, so every request to your API will be refused."]);
 });
 
+it("a public rule for GET opens a path that was guarded for HEAD alone", () => {
+  const reads = { ...OPEN, methods: ["GET"] };
+  expect(warningsFor(of([{ path: "/files", methods: ["HEAD"] }, reads]), of([reads]))).toMatchObject([
+    { code: "public", examples: [{ method: "HEAD", path: "/files" }] },
+  ]);
+});
+
 describe("at 1,000 rules", () => {
   const many = (count, make) => Array.from({ length: count }, (_, index) => make(index));
   const codes = (before, after) => warningsFor(of(before), of(after)).map(({ code }) => code);
