@@ -25,7 +25,10 @@ const MOST_SECRETS_A_DAY = 100;
 
 const formId = z.string().length(ID_LENGTH, "is missing: open this page again");
 
-export const keyNaming = keyFields.pick({ name: true }).required();
+/** The API's rule for a name, with the usual mistake put in a customer's words. */
+export const keyNaming = z.object({
+  name: z.string().trim().min(2, "use at least 2 characters").pipe(keyFields.shape.name.unwrap()),
+});
 export const portalKeyCreation = keyNaming.extend({ formId });
 export const portalKeyRotation = rotation.extend({ formId });
 

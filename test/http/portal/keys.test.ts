@@ -47,6 +47,7 @@ describe("creating a key", () => {
     const refused = await create(portal, { name: "<" });
     expect(refused.status).toBe(400);
     expect(refused.text).toContain('value="&lt;"');
+    expect(refused.text).toContain("use at least 2 characters");
     const shown = /name="shown" value="([^"]*)"/.exec(refused.text)[1].replaceAll("&amp;", "&");
     const name = '<img src=x onerror="alert(1)">';
     for (const page of [await portal.post("/keys/new", { shown, name }), await portal.get()]) {
