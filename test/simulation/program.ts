@@ -2,6 +2,7 @@
 import { createHash } from "node:crypto";
 import { buildSync } from "esbuild";
 
+Uint8Array.fromHex ??= (text) => Uint8Array.from(Buffer.from(text, "hex"));
 const encodings = { toHex: "hex", toBase64: "base64" };
 for (const [method, encoding] of Object.entries(encodings)) {
   // Node 24 lacks these.
