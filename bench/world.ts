@@ -17,16 +17,18 @@ if (!(seconds >= 3 && seconds <= 600)) throw new Error("--seconds takes 3 to 600
 
 const OWN_LIMITS = { rateLimit: { limit: 600, windowSeconds: 60 }, quota: { limit: 1_000_000, period: "month" } };
 
-async function measureKeyward(world: World) {
+async function measureKeyward(world: World, hasPlans = false) {
   await world.send("enam", { path: "/system/status", ip: "198.51.100.1" });
   const [plain, limited] = [
     await scenarios.createClients(world, 1),
     await scenarios.createClients(world, 2, OWN_LIMITS),
   ];
+  const customers = hasPlans && (await scenarios.createCustomers(world, 5, OWN_LIMITS));
   // An administrator in the home region looks at each quota before its key is used.
   await Promise.all(limited.map(({ id }) => world.admin("enam", { path: `/admin/api-keys/${id}/usage` })));
   return {
     plain: await scenarios.steadyTraffic(world, plain, seconds),
+    ...(customers && { onPlan: await scenarios.steadyTraffic(world, customers, seconds) }),
     withOwnLimits: await scenarios.steadyTraffic(world, limited, seconds / 2),
     objectFailures: await scenarios.objectFailures(world, limited, seconds / 2),
     servedWithD1Down: await scenarios.databaseOutage(world, plain, seconds),
@@ -36,12 +38,6 @@ async function measureKeyward(world: World) {
     wrongKeysUntilBanned: await scenarios.wrongKeys(world, 4, 2, 5),
     revocations: await scenarios.revocations(world, plain),
   };
-}
-
-async function measureToday(world: World) {
-  const figures = await measureKeyward(world);
-  const customers = await scenarios.createCustomers(world, 5, OWN_LIMITS);
-  return { ...figures, onPlan: await scenarios.steadyTraffic(world, customers, seconds) };
 }
 
 async function measureBetterAuth(world: World) {
@@ -63,7 +59,7 @@ async function measureBetterAuth(world: World) {
 }
 
 const SUBJECTS = {
-  keyward: [() => keywardSubject(bundle()), measureToday],
+  keyward: [() => keywardSubject(bundle()), (world: World) => measureKeyward(world, true)],
   release: [() => keywardSubject(bundle("src/index.ts", checkOutRelease(LATEST_RELEASE))), measureKeyward],
   "better-auth": [betterAuthSubject, measureBetterAuth],
 } as const;

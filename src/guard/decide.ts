@@ -101,7 +101,9 @@ async function runSteps(decision: Decision, auth: AuthRequest, accessRule: Acces
   const addressRefusal =
     trusted && !credential.principal?.guessable
       ? await limits.checkManualBan(rules)
-      : (banned ?? limits.cachedLimitRefusal() ?? (await limits.chargeAddress(credential)));
+      : (banned ??
+        (mayBeTrusted ? limits.cachedLimitRefusal() : undefined) ??
+        (await limits.chargeAddress(credential)));
   if (addressRefusal || auth.preflight) return addressRefusal;
   if (anonymous) return access.malformed ?? access.closed;
   decision.trusted = trusted;
