@@ -1,7 +1,6 @@
 import { DurableObject } from "cloudflare:workers";
 import type { Quota, QuotaPeriod } from "../../base/access.ts";
 import { Batcher } from "../../base/batcher.ts";
-import { randomId } from "../../base/crypto.ts";
 import type { Env } from "../../base/env.ts";
 import type { Account } from "../../base/principal.ts";
 import { SECOND, withDeadline } from "../../base/time.ts";
@@ -19,30 +18,19 @@ import { saveReports } from "../billing/save-reports.ts";
 import { markSettled } from "../billing/settled-holds.ts";
 import { SharedLimits } from "../billing/shared-limits.ts";
 import { raiseEvents } from "../webhooks/events.ts";
-import { type Actor, type BanEvent, deliver } from "./outbox.ts";
+import { Alarm } from "./alarm.ts";
+import { BanStore, OUTBOX_RETRY_MS } from "./ban-store.ts";
+import { type Actor, deliver } from "./outbox.ts";
 import type { ChargeRequest, ChargeResult } from "./protocol.ts";
 import { correctQuota, quotaRetryInMs, spendQuota, usedIn } from "./quota.ts";
 import { QuotaEvents } from "./quota-events.ts";
 import { settlementId } from "./recent-calls.ts";
 import { Records } from "./records.ts";
-import {
-  activeBan,
-  addStrike,
-  type Ban,
-  type BanState,
-  banStateLapsesAt,
-  isManual,
-  MANUAL_SOURCE,
-  type Strike,
-  strikeCount,
-} from "./strikes.ts";
+import { type Ban, isManual, type Strike } from "./strikes.ts";
 import { stubOf } from "./stub.ts";
 import type { LeaseRequest, Permits } from "./window.ts";
 import { WindowStore } from "./window-store.ts";
 
-const OUTBOX_RETRY_MS = 10 * SECOND;
-/** Long enough that a ban is normally listed when its call returns, short enough that D1 cannot fail the call. */
-const OUTBOX_WAIT_MS = SECOND / 2;
 /** For a call to another object or to D1. */
 const CALL_TIMEOUT_MS = 5 * SECOND;
 const MOST_WAITING_REPORTS = 5000;
@@ -54,6 +42,8 @@ const MOST_WAITING_REPORTS = 5000;
 export class Limiter extends DurableObject<Env> {
   readonly #records = new Records(this.ctx.storage.kv);
   readonly #windows = new WindowStore(this.#records);
+  readonly #alarm = new Alarm(this.ctx.storage, () => this.#nextDue());
+  readonly #bans = new BanStore(this.#records, this.#alarm, (events) => deliver(this.env, events));
   readonly #events = new QuotaEvents(this.#records);
   readonly #ledger = new Ledger(this.#records);
   readonly #shared = new SharedLimits({
@@ -65,9 +55,6 @@ export class Limiter extends DurableObject<Env> {
       withDeadline(stubOf({ env: this.env }, `key:${keyId}`).admit(request, undefined, id), CALL_TIMEOUT_MS),
   });
   #reports: Batcher<UsageReport, void> | undefined;
-  #lastNoticeAt = 0;
-  /** When the alarm is known to be set for, which spares each call a read. */
-  #alarmAt = 0;
 
   /** A call that repeats a `callId` is answered again, but nothing is counted twice. */
   async admit(request: ChargeRequest, lease?: LeaseRequest, callId?: string): Promise<ChargeResult> {
@@ -79,7 +66,7 @@ export class Limiter extends DurableObject<Env> {
       return { window: window && this.#windows.standing(window, now), quotaUsed };
     }
     if (quota && callId && calls.has(settlementId(callId))) throw new Error("the caller gave this charge up");
-    const ban = conduct && activeBan(this.#records.read("conduct"), now);
+    const ban = conduct && this.#bans.active(now);
     const countsGuesses = guesses && (ban ? ban.reported : guesses.always);
     const guessRefusal = countsGuesses ? this.#chargeGuess(guesses, now, callId && `${callId}:guess`) : undefined;
     const overlooked = conduct?.manualOnly
@@ -90,8 +77,9 @@ export class Limiter extends DurableObject<Env> {
       ? { refused: "banned", retryInMs: ban.until - now, reportedBan: ban.reported && !guessRefusal }
       : (guessRefusal ?? this.#charge(request, now, ban ? undefined : lease, callId));
     const wrote = (!answer.refused && window) || (countsGuesses && guesses.miss);
-    if (conduct?.strike && (barred || !answer.refused)) await this.#strike(conduct.ip, conduct.strike, now, callId);
-    else if (wrote && now >= this.#alarmAt) await this.#ensureAlarm();
+    if (conduct?.strike && (barred || !answer.refused))
+      await this.#bans.strike(conduct.ip, conduct.strike, now, callId);
+    else if (wrote && !this.#alarm.isKnownToBeSet(now)) await this.#alarm.ensure();
     if (quota) await this.#afterCharge();
     return answer;
   }
@@ -101,7 +89,7 @@ export class Limiter extends DurableObject<Env> {
     const answer = await this.#shared.charge(request);
     await this.#records.stored();
     await this.#afterCharge();
-    if (Date.now() >= this.#alarmAt) await this.#ensureAlarm();
+    if (!this.#alarm.isKnownToBeSet(Date.now())) await this.#alarm.ensure();
     return answer;
   }
 
@@ -162,30 +150,20 @@ export class Limiter extends DurableObject<Env> {
   }
 
   async currentBan(): Promise<Ban | undefined> {
-    return activeBan(this.#records.read("conduct"), Date.now());
+    return this.#bans.active(Date.now());
   }
 
   async strike(ip: string, strike: Strike, callId?: string): Promise<Ban | undefined> {
-    await this.#strike(ip, strike, Date.now(), callId);
+    await this.#bans.strike(ip, strike, Date.now(), callId);
     return this.currentBan();
   }
 
-  async ban(ip: string, durationMs: number, reason: string, actor: Actor): Promise<Ban> {
-    const now = Date.now();
-    const before = this.#records.read("conduct") ?? {};
-    const ban = {
-      until: now + durationMs,
-      failedAttempts: strikeCount(before, now),
-      source: MANUAL_SOURCE,
-      reason,
-      reported: false,
-    };
-    await this.#saveBanState({ ...before, ban }, { ip, action: "ban.create", actor, ban });
-    return ban;
+  ban(ip: string, durationMs: number, reason: string, actor: Actor): Promise<Ban> {
+    return this.#bans.ban(ip, durationMs, reason, actor);
   }
 
-  async lift(ip: string, actor: Actor): Promise<void> {
-    if (this.#records.read("conduct")) await this.#saveBanState({}, { ip, action: "ban.lift", actor });
+  lift(ip: string, actor: Actor): Promise<void> {
+    return this.#bans.lift(ip, actor);
   }
 
   /** True for the first call only, and for its retries. */
@@ -193,7 +171,7 @@ export class Limiter extends DurableObject<Env> {
     if (this.#records.read("spent")) return this.#records.calls.has(callId);
     this.#records.calls.add(callId, Date.now());
     this.#records.write("spent", true, rememberUntil);
-    await this.#ensureAlarm();
+    await this.#alarm.ensure();
     return true;
   }
 
@@ -204,16 +182,14 @@ export class Limiter extends DurableObject<Env> {
   override async alarm(): Promise<void> {
     // What fails stays stored, and the next alarm sends it again.
     await Promise.allSettled([
-      this.#deliverOutbox(),
+      this.#bans.deliverOutbox(),
       this.#events.deliver((events) => raiseEvents(this.env, events)),
       this.reportUsage(),
     ]);
     const lifetimes = this.#records.lifetimes();
     const lapsed = lifetimes.filter(([, lapsesAt]) => lapsesAt <= Date.now());
     for (const [key] of lapsed) this.#records.delete(key);
-    this.#alarmAt = 0;
-    // An object that has ever written is billed until deleteAll().
-    await (lapsed.length === lifetimes.length ? this.ctx.storage.deleteAll() : this.#scheduleAlarm());
+    await (lapsed.length === lifetimes.length ? this.#alarm.deleteObject() : this.#alarm.schedule());
   }
 
   /** Gives a refusal while the window is full, whether or not this credential is a miss. */
@@ -276,66 +252,15 @@ export class Limiter extends DurableObject<Env> {
       now + this.#ledger.reportDueInMs,
       this.#records.takeArchiveLapse(),
     );
-    if (due === Infinity) return;
-    if (now >= this.#alarmAt) this.#alarmAt = (await this.ctx.storage.getAlarm()) ?? 0;
-    if (this.#alarmAt !== 0 && this.#alarmAt <= due) return;
-    this.#alarmAt = due;
-    await this.ctx.storage.setAlarm(due);
+    if (due < Infinity) await this.#alarm.noLaterThan(due);
   }
 
-  async #strike(ip: string, strike: Strike, now: number, callId: string | undefined): Promise<void> {
-    const strikeId = callId && `${callId}:strike`;
-    if (this.#records.calls.has(strikeId)) return;
-    this.#records.calls.add(strikeId, now);
-    const before = this.#records.read("conduct") ?? {};
-    const after = addStrike(before, strike, now);
-    if (after === before) return;
-    const ban = after.ban === before.ban ? undefined : after.ban;
-    await this.#saveBanState(
-      after,
-      ban && { ip, action: "ban.automatic", actor: { id: ban.source, name: null, ip }, ban },
-    );
-  }
-
-  async #saveBanState(conduct: BanState, notice?: Omit<BanEvent, "id" | "at">): Promise<void> {
-    this.#records.write("conduct", conduct, banStateLapsesAt(conduct));
-    if (!notice) return this.#ensureAlarm();
+  #nextDue(): number {
     const now = Date.now();
-    this.#lastNoticeAt = Math.max(now, this.#lastNoticeAt + 1);
-    this.#records.write(
-      "outbox",
-      [...(this.#records.read("outbox") ?? []), { ...notice, id: randomId(), at: this.#lastNoticeAt }],
-      null,
-    );
-    // Set with no await since the writes, so that all three commit together.
-    await this.ctx.storage.setAlarm(now + OUTBOX_RETRY_MS);
-    await withDeadline(this.#deliverOutbox(), OUTBOX_WAIT_MS).catch(() => {});
-  }
-
-  async #deliverOutbox(): Promise<void> {
-    const sent = this.#records.read("outbox") ?? [];
-    try {
-      await deliver(this.env, sent);
-    } catch {
-      return; // Still in the outbox, which the alarm sends again.
-    }
-    const left = this.#records.read("outbox")?.filter((notice) => !sent.some(({ id }) => id === notice.id)) ?? [];
-    if (left.length > 0) this.#records.write("outbox", left, null);
-    else this.#records.delete("outbox");
-  }
-
-  /** Setting an alarm is billed as a written row, so an alarm that is already set is kept; it sets the next one when it fires. */
-  async #ensureAlarm(): Promise<void> {
-    this.#alarmAt = (await this.ctx.storage.getAlarm()) ?? 0;
-    if (this.#alarmAt === 0) await this.#scheduleAlarm();
-  }
-
-  async #scheduleAlarm(): Promise<void> {
     const times = this.#records
       .lifetimes()
-      .map(([key, lapsesAt]) => (key === "outbox" ? Date.now() + OUTBOX_RETRY_MS : lapsesAt));
+      .map(([key, lapsesAt]) => (key === "outbox" ? now + OUTBOX_RETRY_MS : lapsesAt));
     const retryInMs = Math.min(this.#ledger.reportDueInMs, this.#events.areWaiting ? OUTBOX_RETRY_MS : Infinity);
-    const next = times.reduce((soonest, time) => Math.min(soonest, time), Date.now() + retryInMs);
-    if (next < Infinity) await this.ctx.storage.setAlarm(Math.max(next, Date.now()));
+    return times.reduce((soonest, time) => Math.min(soonest, time), now + retryInMs);
   }
 }
