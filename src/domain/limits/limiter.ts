@@ -108,6 +108,8 @@ export class Limiter extends DurableObject<Env> {
     if (!billedTo) {
       const ownQuotaUsed = ownQuota && this.#correctOwnQuota(keyId, ownQuota, isDue ? realCost - units : 0, at);
       await this.#afterCharge();
+      // A key with no quota has an object only for its settled holds.
+      if (handedOut && !ownQuota) await this.#alarm.ensure();
       return { ownQuotaUsed };
     }
     if (isDue) {

@@ -4,7 +4,12 @@ import { keyward as guard, requireRole } from "../../../src/http/middleware/inde
 import { CLIENT_IP, clientOver, outcomes, requestInit, times } from "../../support/client.ts";
 import { customerOn, MONTHLY, PER_MINUTE } from "../../support/customers.ts";
 import { advanceClock, ORIGIN, startKeyward } from "../../support/worker/keyward.ts";
-import { abortAllDurableObjects } from "../../support/worker/runtime.ts";
+import {
+  abortAllDurableObjects,
+  bindings,
+  runDurableObjectAlarm,
+  runInDurableObject,
+} from "../../support/worker/runtime.ts";
 import { never } from "../../support/worker/storage-tap.ts";
 
 const costing = (cost, status = 200) => new Response("done", { status, headers: { "x-keyward-cost": cost } });
@@ -160,8 +165,15 @@ describe("a hold through verify", () => {
 
   it("is settled once for a key with no quota too", async () => {
     const { keyward, verify, settle } = await holding();
-    const { holdId } = await verify({ key: (await keyward.createKey()).key, hold: true });
+    const { id, key } = await keyward.createKey();
+    const { holdId } = await verify({ key, hold: true });
     expect([(await settle(holdId, 5)).status, (await settle(holdId, 6)).status]).toEqual([200, 409]);
+    advanceClock(3 * 86_400_000);
+    const object = bindings.KEYWARD_LIMITER.getByName(`key:${id}`);
+    await runDurableObjectAlarm(object);
+    expect(await runInDurableObject(object, (_, { storage }) => [...storage.kv.list()]), "and then deleted").toEqual(
+      [],
+    );
   });
 });
 
