@@ -2,7 +2,8 @@ import { SECOND } from "../../base/time.ts";
 
 /** A retry follows its failure within moments. */
 export const REMEMBERED_MS = 15 * SECOND;
-const MOST_REMEMBERED = 5000;
+/** More than an object can take in that time. */
+const MOST_REMEMBERED = 20_000;
 /** How many ids go into each record. */
 const MOST_STORED = 64;
 

@@ -23,6 +23,8 @@ class Run {
   /** Calls that hold units and have not ended, each with the step that ends it. */
   open = [];
   seen = new Set();
+  /** Charges and settlements whose answer reached the isolate. */
+  answered = 0;
   quotas = { prepaid: 0, small: 150, large: 500 };
 
   constructor(seed) {
@@ -63,7 +65,7 @@ class Run {
     return (call, proceed) => {
       if (!["admitShared", "settle"].includes(call.operation)) return proceed();
       inARow = inARow < 2 && this.random() < 0.2 ? inARow + 1 : 0;
-      if (inARow === 0) return proceed();
+      if (inARow === 0) return proceed().finally(() => this.answered++);
       const name = this.pick(Object.keys(faults));
       this.seen.add(name);
       return faults[name](proceed);
@@ -120,6 +122,7 @@ class Run {
     await reader.read();
     const end = async () => {
       const ending = this.pick(["whole stream", "whole stream", "hang-up", "cut stream"]);
+      const { answered } = this;
       if (ending === "whole stream") {
         upstream.enqueue(event({ type: "message_delta", usage: { output_tokens: output } }));
         upstream.enqueue(event({ type: "message_stop" }));
@@ -128,7 +131,9 @@ class Run {
       else upstream.close();
       while (!(await reader.read()).done);
       model.reprice(call, ending === "whole stream" ? input + output : Math.max(HOLD, input));
-      await expect.poll(() => this.#standing(customer), { interval: 5 }).toEqual(this.#expectedStanding(customer));
+      // A hang-up is settled in the background, and the clock must not jump between its tries.
+      await expect.poll(() => this.answered, { interval: 5 }).toBeGreaterThan(answered);
+      expect(await this.#standing(customer)).toEqual(this.#expectedStanding(customer));
       this.seen.add(ending);
     };
     this.open.push({ call, end, mustEnd: true });

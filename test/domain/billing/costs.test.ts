@@ -85,6 +85,23 @@ describe('meter: "header"', () => {
     expect(await acme.me()).toMatchObject({ quota: { used: 48 }, credits: 20 });
   });
 
+  it.each([
+    ["is settled after the reply if the object was down", 0, 4],
+    ["is not tried again once the object may have forgotten an earlier try", 11_000, 10],
+  ])("%s", async (_, slownessMs, units) => {
+    const { keyward, acme, client, upstream } = await selling(METERED, { settings: { CACHE_LEASE_MS: "0" } });
+    const background = [];
+    keyward.context.waitUntil = (work) => background.push(work);
+    upstream.answer = () => costing("4");
+    keyward.storage.intercept = (call, proceed) =>
+      call.operation === "settle" ? Promise.reject(new Error("down")) : proceed();
+    expect((await client.get("/render")).status).toBe(200);
+    advanceClock(slownessMs);
+    keyward.storage.mend();
+    await Promise.all(background);
+    expect(await acme.bill()).toEqual([1, units]);
+  });
+
   it("leaves a prepaid customer owing a cost above its hold", async () => {
     const { acme, client, upstream } = await selling(METERED, { plan: { quota: MONTHLY(0) } });
     await acme.buy(15);
