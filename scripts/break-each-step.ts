@@ -60,7 +60,7 @@ const BREAKS: Break[] = [
   ],
   ["A manual ban of a trusted key", DECIDE, "await limits.checkManualBan(rules)", "undefined", "trusted-keys"],
   ["A trusted key that could be guessed", DECIDE, " && !credential.principal?.guessable", "", "trusted-keys"],
-  ["A charge is stored before its answer", LIMITER, "await this.#records.stored();", "", "bill-model"],
+  ["A charge is stored before its answer", LIMITER, "await this.#records.stored();", "", "shared-limits"],
   ["A settlement counts once", LIMITER, " && !calls.has(settlementId(id))", "", "bill-model"],
   ["Call ids outlive a crash", "src/domain/limits/records.ts", "!this.calls.needsArchiving()", "true", "shared-limits"],
   [

@@ -2,7 +2,7 @@ import { describe, expect, it } from "vitest";
 import { outcomes, sleep, times } from "../../support/client.ts";
 import { customerOn, MONTHLY, PER_MINUTE } from "../../support/customers.ts";
 import { advanceClock, startKeyward } from "../../support/worker/keyward.ts";
-import { abortAllDurableObjects } from "../../support/worker/runtime.ts";
+import { abortAllDurableObjects, bindings, runInDurableObject } from "../../support/worker/runtime.ts";
 
 const lost = () => Promise.reject(new Error("Durable Object reset"));
 
@@ -156,5 +156,37 @@ describe("when the organization's object fails", () => {
     };
     expect(outcomes(await times(200, () => keyward.as(acme.key).get("/books")))).toEqual({ 200: 200 });
     expect([await acme.bill(), (await acme.me()).quota]).toMatchObject([[200, 200], { limit: 800, used: 200 }]);
+  });
+});
+
+// Called from inside the object, so that the calls are sure to overlap.
+describe("an organization's object", () => {
+  const billedTo = { organizationId: "acme", quota: { limit: 5, period: "total" } };
+  const charge = (id, units, own) => ({
+    receipt: { id, at: Date.now(), units, keyId: id, billedTo },
+    windows: [],
+    own,
+  });
+  const inObject = (work) => runInDurableObject(bindings.KEYWARD_LIMITER.getByName("organization:acme"), work);
+
+  it("gives the last units to a call that arrives while they are reserved for one that its key then refuses", async () => {
+    const overOwnQuota = { quota: { limit: 1, period: "total" }, cost: 5 };
+    const answers = await inObject((limiter) =>
+      Promise.all([limiter.admitShared(charge("first", 5, overOwnQuota)), limiter.admitShared(charge("second", 5))]),
+    );
+    expect(answers.map(({ refused, own }) => refused ?? own?.refused)).toEqual(["quota_exceeded", undefined]);
+    expect(answers[1].balance.used).toBe(5);
+  });
+
+  it("answers calls that share a write only once each is stored", async () => {
+    advanceClock(0);
+    const storedAtAnswer = await inObject((limiter, { storage }) =>
+      times(5, async (n) => {
+        await limiter.admitShared(charge(`call-${n}`, 1));
+        const { value, calls } = storage.kv.get("ledger");
+        return value.periods.total.quota > n && calls.includes(`call-${n}`);
+      }),
+    );
+    expect(storedAtAnswer).toEqual(Array(5).fill(true));
   });
 });
