@@ -10,3 +10,6 @@ export function memoize<Key extends object, Value>(compute: (key: Key) => Value)
     return value;
   };
 }
+
+/** For lookups in a list that outlives one request. */
+export const setOf = memoize((items: readonly string[]): ReadonlySet<string> => new Set(items));

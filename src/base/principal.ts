@@ -2,7 +2,7 @@ import { outranks, type Quota, type RateLimit, type Requirement, type Role } fro
 import type { Client } from "./client.ts";
 import { type Refusal, refusal } from "./errors.ts";
 import { knownRanges, type Range } from "./ip.ts";
-import { memoize } from "./memoize.ts";
+import { setOf } from "./memoize.ts";
 
 export const OWNER_PROFILE_ID = "owner";
 export const BOOTSTRAP_KEY_ID = "bootstrap";
@@ -113,8 +113,6 @@ export function actorId({ keyId, ownerId, portal }: Principal): string {
 export function isRoot({ credential: { kind } }: Principal): boolean {
   return kind === "bootstrap" || kind === "localhost";
 }
-
-const setOf = memoize((scopes: readonly string[]) => new Set(scopes));
 
 export function holdsScope(principal: Principal, scope: string): boolean {
   return isRoot(principal) || setOf(principal.scopes).has(scope);

@@ -20,6 +20,11 @@ export interface QuotaStatus {
   credits?: number;
 }
 
+/** What can still be spent. Credits that are owed take nothing from the quota. */
+export function unitsLeft({ quota, used, credits = 0 }: QuotaStatus): number {
+  return Math.max(0, quota.limit - used) + Math.max(0, credits);
+}
+
 /** What the charges of one request leave for its reply. */
 export interface Charges {
   rates: RateStatus[];
@@ -55,12 +60,9 @@ export function noteQuotas(
   if (ownQuota && ownUsed !== undefined) charges.ownQuota = { quota: ownQuota, used: ownUsed };
 }
 
-function sharedQuotaRefusal(
-  { units }: Receipt,
-  { quota, used, credits = 0 }: QuotaStatus,
-  retryAfter?: number,
-): Refusal {
-  const left = Math.max(0, quota.limit - used) + Math.max(0, credits);
+function sharedQuotaRefusal({ units }: Receipt, status: QuotaStatus, retryAfter?: number): Refusal {
+  const { quota } = status;
+  const left = unitsLeft(status);
   const span = quota.period === "total" ? "in all" : `a ${quota.period}`;
   const allowance = quota.limit === 0 ? "credits" : `quota of ${quota.limit} ${span}`;
   const detail =

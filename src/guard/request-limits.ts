@@ -1,6 +1,6 @@
 import type { Client } from "../base/client.ts";
 import type { Refusal } from "../base/errors.ts";
-import { memoize } from "../base/memoize.ts";
+import { memoize, setOf } from "../base/memoize.ts";
 import { checkRequirement } from "../base/principal.ts";
 import type { Settings } from "../base/settings.ts";
 import { addressLimiter, banExemption, strikeOf } from "../domain/limits/bans.ts";
@@ -42,8 +42,6 @@ export function cachedBan(
     ? toRefusal(ban, undefined, "per address", [])
     : undefined;
 }
-
-const setOf = memoize((addresses: string[]) => new Set(addresses));
 
 /**
  * Whether a credential is spared its address's limits. It is not if another value in the request matched nothing,

@@ -29,8 +29,8 @@ export const meRecord = z
   })
   .meta({ id: "Me" });
 
-export function standingOf({ limit, period }: Quota, used: number, now: number = Date.now()): QuotaStanding {
-  return { limit, period, used, remaining: Math.max(0, limit - used), resetsAt: toIso(periodEnd(period, now)) };
+export function standingOf({ limit, period }: Quota, used: number): QuotaStanding {
+  return { limit, period, used, remaining: Math.max(0, limit - used), resetsAt: toIso(periodEnd(period, Date.now())) };
 }
 
 export function withLeastLeft(quotas: { quota: Quota; used: number }[]): QuotaStanding | null {

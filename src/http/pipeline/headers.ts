@@ -3,7 +3,7 @@ import type { Principal } from "../../base/principal.ts";
 import { DEFAULT_HSTS_MAX_AGE, type Settings } from "../../base/settings.ts";
 import { DAY, SECOND, secondsUntil } from "../../base/time.ts";
 import { periodEnd } from "../../domain/limits/quota.ts";
-import type { Charges, QuotaStatus } from "../../guard/key-limits.ts";
+import { type Charges, type QuotaStatus, unitsLeft } from "../../guard/key-limits.ts";
 import type { RateStatus } from "../../guard/rate-status.ts";
 import { isSecure, type RequestContext } from "./request-context.ts";
 
@@ -45,9 +45,9 @@ function rateItem({ name, limit, windowSeconds, remaining, resetAt }: RateStatus
 }
 
 /** Credits count as remaining, or a client that heeds the header would stop while it can still pay. */
-function quotaItem(name: string, { quota, used, credits = 0 }: QuotaStatus, now: number): LimitItem {
-  const remaining = Math.max(0, quota.limit - used) + Math.max(0, credits);
-  const [standing, policy] = [`"${name}";r=${remaining}`, `"${name}";q=${quota.limit}`];
+function quotaItem(name: string, status: QuotaStatus, now: number): LimitItem {
+  const { quota } = status;
+  const [standing, policy] = [`"${name}";r=${unitsLeft(status)}`, `"${name}";q=${quota.limit}`];
   const end = periodEnd(quota.period, now);
   if (end === null) return { standing, policy };
   const days = quota.period === "day" ? 1 : new Date(end - 1).getUTCDate();
