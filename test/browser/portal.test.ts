@@ -29,7 +29,7 @@ async function enter(keyward, page, terms) {
 async function journey(keyward, page, organizationId, inspect) {
   const site = await operatorSite(keyward, organizationId);
   const sent = [];
-  page.on("request", (request) => sent.push(request.allHeaders()));
+  page.on("request", (request) => sent.push(request));
   const main = page.getByRole("main");
   const call = async (key) => (await keyward.as(key).get("/weather/oslo")).outcome;
   const shownSecret = () => page.locator(".secret code").innerText();
@@ -85,7 +85,8 @@ async function journey(keyward, page, organizationId, inspect) {
   expect(page.url()).toBe(`${site}/`);
   expect((await page.goto(PORTAL)).status()).toBe(401);
 
-  const headers = await Promise.all(sent);
+  // Asked for only here, since a question about a later request would fail unheard when the browser closes.
+  const headers = await Promise.all(sent.map((request) => request.allHeaders()));
   expect(headers.map((all) => all["sec-fetch-site"])).toContain("cross-site");
   expect(headers.map(({ referer }) => referer).join()).not.toContain("token");
 }
