@@ -61,7 +61,7 @@ it("a year's usage for 10,000 organizations exports within D1's limits", { timeo
     // A few are left for the decision.
     expect(exporting.length, groupBy).toBeLessThan(D1.queries - 5);
     // D1 counts a sorted row twice, and only a split by key is sorted. That one needs a paid plan.
-    expect(storage.rowsRead, groupBy).toBeLessThan(D1.rowsRead * (groupBy === "key" ? 2 : 1));
+    expect(await storage.rowsRead(), groupBy).toBeLessThan(D1.rowsRead * (groupBy === "key" ? 2 : 1));
   }
   expect(largestResult).toBeLessThan(D1.resultBytes);
 
@@ -69,5 +69,5 @@ it("a year's usage for 10,000 organizations exports within D1's limits", { timeo
   expect(page.total).toBe(ORGANIZATIONS * DAYS);
   storage.clear();
   await keyward.succeed("get", `/keyward/usage?${YEAR}&groupBy=day&limit=200&cursor=${page.nextCursor}`);
-  expect(storage.rowsRead, "a later page reads little more than it lists").toBeLessThan(5000);
+  expect(await storage.rowsRead(), "a later page reads little more than it lists").toBeLessThan(5000);
 });

@@ -275,6 +275,6 @@ it("reads and restores a page at a cost that follows the page, not the table", a
     const { columns, rows } = await keyward.succeed("get", `/keyward/backup/${table}?after=10000&bytes=10000`);
     await keyward.succeed("put", `/keyward/restore/${table}`, { saltProof, columns, rows });
     expect(JSON.parse(rows).length).toBeGreaterThan(50);
-    expect(keyward.storage.rowsRead).toBeLessThan(5000);
+    expect(await keyward.storage.rowsRead()).toBeLessThan(5000);
   }
 });

@@ -92,7 +92,7 @@ describe("a plan", () => {
     for (const key of [acme.key, last.key]) expect((await acme.me(key)).rateLimit.limit).toBe(1);
     keyward.storage.clear();
     await keyward.succeed("put", "/keyward/plans/pro", { name: "Pro", rateLimit: PER_MINUTE(500) });
-    expect(keyward.storage.rowsWritten + keyward.storage.rowsRead).toBeLessThan(100);
+    expect(keyward.storage.rowsWritten + (await keyward.storage.rowsRead())).toBeLessThan(100);
     for (const key of [acme.key, last.key]) expect((await acme.me(key)).rateLimit.limit).toBe(500);
   });
 

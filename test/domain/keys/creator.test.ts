@@ -58,7 +58,7 @@ it("reads one more row for each key listed, however many keys there are", async 
     const { nextCursor } = await succeed("get", `${KEYS}?${query}`);
     storage.clear();
     await succeed("get", `${KEYS}?${query}&cursor=${nextCursor}`);
-    return storage.rowsRead;
+    return storage.rowsRead();
   }
   for (const query of ["sort=-createdAt", "sort=name&ownerId=owner"]) {
     await queryD1("update api_keys set created_by = 'bootstrap'");

@@ -344,7 +344,7 @@ it("reads no more rows for a key that was rotated many times, and still knows it
       latest = await keyward.succeed("post", `/admin/api-keys/${first.id}/rotate`);
     const cold = startKeyward({ CACHE_LEASE_MS: "0" });
     expect(await cold.whoami(latest.key)).toBe("200");
-    return cold.storage.rowsRead;
+    return cold.storage.rowsRead();
   };
   expect(await rowsReadAfter(5)).toBe(await rowsReadAfter(15));
   expect(await keyward.whoami(first.key)).toBe("401 revoked_key");

@@ -5,7 +5,6 @@ import { createRuntime } from "../../../src/storage/runtime.ts";
 import { times } from "../../support/client.ts";
 import { customerOn } from "../../support/customers.ts";
 import { advanceClock, queryD1, startKeyward } from "../../support/worker/keyward.ts";
-import { rowsReadBy } from "./support.ts";
 
 const MINUTE = 60_000;
 /** Nothing then stops a flood, and none of it waits for storage. */
@@ -117,7 +116,7 @@ it("reads rows in proportion to what a filter lists", async () => {
     keyward.storage.clear();
     const page = await list(keyward, query);
     expect(page.items.length, query).toBeGreaterThan(0);
-    return { ...page, rows: await rowsReadBy(keyward) };
+    return { ...page, rows: await keyward.storage.rowsRead() };
   };
   // Some of it is a seek for each of the 21 codes, once for the page and once for its total.
   for (const query of [
@@ -137,7 +136,7 @@ it("reads rows in proportion to what a filter lists", async () => {
     expect((await rowsRead(query)).rows, query).toBeLessThan(150);
   keyward.storage.clear();
   expect(await recentFailures(createRuntime(keyward.env, keyward.context), { organizationId: "large" })).toEqual([]);
-  expect(await rowsReadBy(keyward)).toBeLessThan(100);
+  expect(await keyward.storage.rowsRead()).toBeLessThan(100);
   // Only a first page counts its total.
   for (const query of ["", "keyId=busy", "organizationId=large", "ip=192.0.2.2", "status=200"]) {
     const { nextCursor } = await rowsRead(query);

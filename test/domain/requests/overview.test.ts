@@ -4,7 +4,6 @@ import { signedIn, textOf } from "../../http/console/support.ts";
 import { times } from "../../support/client.ts";
 import { customerOn, MONTHLY } from "../../support/customers.ts";
 import { advanceClock, queryD1, startKeyward } from "../../support/worker/keyward.ts";
-import { rowsReadBy } from "./support.ts";
 
 const HOUR = 3_600_000;
 const DAY = 24 * HOUR;
@@ -183,7 +182,7 @@ it("reads few rows for the overview, a search and the log, with 100,000 keys and
     expect(page.status, path).toBeLessThan(400);
     if (path === "") expect(textOf(page)).toContain("Customer 7");
     expect(keyward.storage.count("D1"), path).toBeLessThan(15);
-    const rows = await rowsReadBy(keyward);
+    const rows = await keyward.storage.rowsRead();
     expect(rows, path).toBeLessThan(mostRows);
   }
 });

@@ -167,7 +167,7 @@ it("sends 1,000 events within each invocation's limits, and keeps the last 1,000
     await runDurableObjectAlarm(hook.stub);
     expect(hook.requests.length - before).toBeLessThan(50);
     expect(storage.count("D1")).toBeLessThan(50);
-    expect(storage.rowsRead, "a read starts at the cursor").toBeLessThan(2000);
+    expect(await storage.rowsRead(), "a read starts at the cursor").toBeLessThan(2000);
     expect(storage.rowsWritten).toBe(0);
   }
   expect(new Set(hook.accepted.map(({ id }) => id)).size).toBe(1010);

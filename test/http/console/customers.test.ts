@@ -226,7 +226,7 @@ test("among 10,000 organizations, one is picked by its name, id or external id, 
 
   keyward.storage.clear();
   expect((await tab.get("/keys?organizationId=org000009999")).text).toContain("Customer 9999 (org000009999)");
-  expect(keyward.storage.rowsRead).toBeLessThan(300);
+  expect(await keyward.storage.rowsRead()).toBeLessThan(300);
 
   const { id } = await keyward.createKey();
   const pick = async (organizationId) => {

@@ -13,7 +13,7 @@ it("checks, lists, searches and sweeps 100,000 keys", async () => {
   async function rowsRead(work) {
     storage.clear();
     await work();
-    return storage.rowsRead;
+    return storage.rowsRead();
   }
 
   // By index: a check, a read, an edit and the usage flush.
@@ -67,6 +67,6 @@ it("reads rows in proportion to those listed, in every order and under every fil
       for (const item of page.items) ids.add(item.id);
     }
     expect(ids.size, list).toBe(count);
-    expect(storage.rowsRead / count, list).toBeLessThan(9);
+    expect((await storage.rowsRead()) / count, list).toBeLessThan(9);
   }
 });

@@ -14,11 +14,13 @@ export class StorageTap {
   /** Each call as { kind: "D1" | "KV" | "DO" | "FEED" | "REPLICA", operation, statements? }. */
   calls = [];
   rowsWritten = 0;
-  rowsRead = 0;
   /** Called as (call, proceed); what it returns is what the Worker gets. */
   intercept = (_call, proceed) => proceed();
 
   #started = [];
+  #rowsReported = 0;
+  /** D1 reports no counts for a query that is read with `raw`, as drizzle does outside a batch. */
+  #unreported = [];
 
   /** Lets calls in flight finish and swallows later ones, so that no flush lands in the next test's storage. */
   async close() {
@@ -30,10 +32,17 @@ export class StorageTap {
     return this.calls.filter((call) => call.kind === kind).length;
   }
 
+  /** Since `clear`. A query that D1 gave no count for is run again. */
+  async rowsRead() {
+    const results = await Promise.all(this.#unreported.map((statement) => statement.all()));
+    return results.reduce((sum, { meta }) => sum + meta.rows_read, this.#rowsReported);
+  }
+
   clear() {
     this.calls = [];
     this.rowsWritten = 0;
-    this.rowsRead = 0;
+    this.#rowsReported = 0;
+    this.#unreported = [];
   }
 
   break(kind, fault = () => Promise.reject(new Error(`${kind} is down`))) {
@@ -79,7 +88,7 @@ export class StorageTap {
         if (results.some((row) => Object.values(row).join("").length > 2_000_000))
           throw new Error("a row is over 2 MB");
         this.rowsWritten += meta.rows_written;
-        this.rowsRead += meta.rows_read;
+        this.#rowsReported += meta.rows_read;
       }
       return result;
     };
@@ -89,7 +98,14 @@ export class StorageTap {
     };
     const statement = (sql, values) => {
       const real = () => database.prepare(sql).bind(...values);
-      const run = (operation) => () => send(operation, [{ sql, values }], () => real()[operation]());
+      const run = (operation) => () =>
+        send(operation, [{ sql, values }], () => {
+          if (operation === "raw") {
+            if (!/^select /i.test(sql)) throw new Error(`this would be run twice to count its rows: ${sql}`);
+            this.#unreported.push(real());
+          }
+          return real()[operation]();
+        });
       return {
         sql,
         values,
