@@ -1,7 +1,7 @@
-import { and, count, eq, inArray } from "drizzle-orm";
+import { and, count, inArray } from "drizzle-orm";
 import type { Caller } from "../../base/principal.ts";
 import { listed } from "../../storage/db/bulk.ts";
-import { organizations, plans } from "../../storage/db/schema.ts";
+import { organizations } from "../../storage/db/schema.ts";
 import { query, type Runtime } from "../../storage/runtime.ts";
 import { organizationsVisibleTo } from "../identity/organizations.ts";
 
@@ -20,8 +20,4 @@ export async function countPlanMembers(
       .groupBy(organizations.planId),
   );
   return new Map(rows.map(({ planId, members }) => [planId, members]));
-}
-
-export async function isPlanIdTaken(runtime: Runtime, id: string): Promise<boolean> {
-  return (await query(runtime, runtime.db.select().from(plans).where(eq(plans.id, id)))).length > 0;
 }

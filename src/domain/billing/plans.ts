@@ -4,7 +4,7 @@ import { invalidField, RefusalError, refusal } from "../../base/errors.ts";
 import { countField, planIdField, quoted, rateLimitField, sharedQuotaField, textField } from "../../base/fields.ts";
 import type { Caller } from "../../base/principal.ts";
 import { listed } from "../../storage/db/bulk.ts";
-import { anyRow, type Check, noRow } from "../../storage/db/checks.ts";
+import { anyRow, CHANGED_MEANWHILE, type Check, noRow, retryingOnChange } from "../../storage/db/checks.ts";
 import { commit } from "../../storage/db/commit.ts";
 import { listPage, type Page, type PageQuery } from "../../storage/db/paging.ts";
 import { apiKeys, organizations, plans, policy, state } from "../../storage/db/schema.ts";
@@ -49,20 +49,25 @@ export async function getPlan(runtime: Runtime, id: string): Promise<PlanRecord>
   return plan;
 }
 
+type PlanFields = z.output<typeof planFields>;
+
+const FIELDS_AS_JSON = sql<string>`json_object('name', name, 'rateLimit', json(rate_limit), 'quota', json(quota), 'maxKeys', max_keys)`;
+
 /** Keys are read with their plan, so this writes one row however many organizations are on it. */
 export async function savePlan(
   runtime: Runtime,
   caller: Caller,
   id: string,
-  { id: named = id, name, rateLimit, quota = null, maxKeys = null }: z.output<typeof planFields>,
+  { id: named = id, name, rateLimit, quota = null, maxKeys = null }: PlanFields,
+  checks: Check[] = [],
 ): Promise<PlanRecord> {
   const { db } = runtime;
   requireOperator(caller.principal, "change a plan");
   if (named !== id) throw new RefusalError(invalidField("id", "differs from the id in the path"));
   const set = { name, rateLimit, quota, maxKeys };
-  const previous = sql`(select json_object('name', name, 'rateLimit', json(rate_limit), 'quota', json(quota), 'maxKeys', max_keys)
-    from ${plans} where id = ${id})`;
+  const previous = sql`(select ${FIELDS_AS_JSON} from ${plans} where id = ${id})`;
   await commit(runtime, caller, {
+    checks,
     writes: [
       db
         .insert(plans)
@@ -79,6 +84,28 @@ export async function savePlan(
     only: [`plan:${id}`],
   });
   return { id, ...set };
+}
+
+/** Never replaces a plan, which would change the limits of everyone on it. */
+export function addPlan(runtime: Runtime, caller: Caller, id: string, fields: PlanFields): Promise<PlanRecord> {
+  const otherwise = invalidField("id", "another plan has this id");
+  return savePlan(runtime, caller, id, fields, [{ holds: noRow(plans, eq(plans.id, id)), otherwise }]);
+}
+
+/** `edit` is given the plan as it is, and again if another call changes it first. */
+export function editPlan(
+  runtime: Runtime,
+  caller: Caller,
+  id: string,
+  edit: (plan: PlanFields) => PlanFields,
+): Promise<PlanRecord> {
+  const isIt = eq(plans.id, id);
+  return retryingOnChange(async () => {
+    const [read] = await query(runtime, runtime.db.select({ fields: FIELDS_AS_JSON }).from(plans).where(isIt));
+    if (!read) throw new RefusalError(NOT_FOUND);
+    const unchanged = { holds: anyRow(plans, isIt, eq(FIELDS_AS_JSON, read.fields)), otherwise: CHANGED_MEANWHILE };
+    return savePlan(runtime, caller, id, edit(JSON.parse(read.fields)), [unchanged]);
+  });
 }
 
 export async function deletePlan(runtime: Runtime, caller: Caller, id: string): Promise<void> {

@@ -30,6 +30,39 @@ describe("plans", () => {
     expect(await keyward.succeed("get", "/keyward/plans/pro")).toMatchObject(PRO);
   });
 
+  /** Makes a change between the form's last read and its transaction. */
+  function justBeforeSaving({ storage }, change) {
+    storage.intercept = async ({ statements }, proceed) => {
+      if (statements?.some(({ sql }) => sql.startsWith('insert into "plans"'))) {
+        storage.mend();
+        await change();
+      }
+      return proceed();
+    };
+  }
+
+  test("nor one that is added at the same moment", async () => {
+    const keyward = start();
+    const tab = await signedIn(keyward);
+    justBeforeSaving(keyward, () => keyward.succeed("put", "/keyward/plans/pro", PRO));
+    const reply = await edit(tab, "/plans/new", { id: "pro", name: "Other", "rateLimit.limit": "1" });
+    expect([reply.status, textOf(reply)]).toEqual([400, expect.stringContaining("another plan has this id")]);
+    expect(await keyward.succeed("get", "/keyward/plans/pro")).toMatchObject(PRO);
+  });
+
+  test("an edit keeps a change made at the same moment, and brings no deleted plan back", async () => {
+    const keyward = start();
+    await keyward.succeed("put", "/keyward/plans/pro", PRO);
+    const tab = await signedIn(keyward);
+    justBeforeSaving(keyward, () => keyward.succeed("put", "/keyward/plans/pro", { ...PRO, maxKeys: 3 }));
+    await edit(tab, "/plans/pro/edit", { name: "Plus" });
+    expect(await keyward.succeed("get", "/keyward/plans/pro")).toMatchObject({ name: "Plus", maxKeys: 3 });
+
+    justBeforeSaving(keyward, () => keyward.succeed("delete", "/keyward/plans/pro"));
+    expect((await edit(tab, "/plans/pro/edit", { name: "Premium" })).status).toBe(404);
+    expect((await keyward.succeed("get", "/keyward/plans")).items).toEqual([]);
+  });
+
   test("an edit keeps what someone else changed meanwhile", async () => {
     const keyward = start();
     await keyward.succeed("put", "/keyward/plans/pro", PRO);

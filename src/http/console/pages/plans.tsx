@@ -1,13 +1,14 @@
-import { invalidField, parseInput, RefusalError } from "../../../base/errors.ts";
+import { parseInput } from "../../../base/errors.ts";
 import { planIdField } from "../../../base/fields.ts";
-import { countPlanMembers, isPlanIdTaken } from "../../../domain/billing/plan-lookups.ts";
+import { countPlanMembers } from "../../../domain/billing/plan-lookups.ts";
 import {
+  addPlan,
   deletePlan,
+  editPlan,
   getPlan,
   listPlans,
   type PlanRecord,
   planFields,
-  savePlan,
 } from "../../../domain/billing/plans.ts";
 import { administrator } from "../../../guard/access.ts";
 import { Input } from "../../ui/fields.tsx";
@@ -157,9 +158,7 @@ export function mountPlans(app: App): void {
     render: planForm,
     submit: async ({ runtime, caller }, form) => {
       const plan = parseInput(newPlan, { id: form.text("id").trim(), ...planInput(form) });
-      // Saving would replace it, and change the limits of everyone on it.
-      if (await isPlanIdTaken(runtime, plan.id)) throw new RefusalError(invalidField("id", "another plan has this id"));
-      await savePlan(runtime, caller, plan.id, plan);
+      await addPlan(runtime, caller, plan.id, plan);
       return done(LIST, "saved");
     },
   });
@@ -168,8 +167,7 @@ export function mountPlans(app: App): void {
     path: `${LIST}/:id/edit`,
     render: planForm,
     submit: async ({ runtime, caller, id }, form) => {
-      const plan = parseInput(planFields, { ...(await getPlan(runtime, id)), ...form.changes(planInput) });
-      await savePlan(runtime, caller, id, plan);
+      await editPlan(runtime, caller, id, (plan) => parseInput(planFields, { ...plan, ...form.changes(planInput) }));
       return done(LIST, "saved");
     },
   });
