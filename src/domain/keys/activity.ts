@@ -4,7 +4,7 @@ import type { Quota } from "../../base/access.ts";
 import { type Caller, holdsScope } from "../../base/principal.ts";
 import { type AccountTerms, accountTerms, toAccount } from "../../storage/db/account-terms.ts";
 import { listed } from "../../storage/db/bulk.ts";
-import { apiKeys, organizations, plans } from "../../storage/db/schema.ts";
+import { apiKeys, organizations, plans, profiles } from "../../storage/db/schema.ts";
 import { logFailure, query, type Runtime } from "../../storage/runtime.ts";
 import { startOfHours } from "../audit/summary.ts";
 import { type QuotaStanding, readBalance, readOwnQuotaUsed, standingOf } from "../billing/standing.ts";
@@ -23,6 +23,7 @@ export interface SharedStanding {
 /** Null means that there is none. Undefined means unknown: the caller may not see it, or its object did not answer. */
 export interface KeyActivity {
   recentCalls: number;
+  ownerInactive: boolean;
   quota: QuotaStanding | null | undefined;
   organization: SharedStanding | null | undefined;
 }
@@ -35,11 +36,13 @@ function readRows(runtime: Runtime, { principal }: Caller, ids: string[]) {
       .select({
         id: apiKeys.id,
         terms: accountTerms,
+        ownerStatus: profiles.status,
         // An isolate of 0.1.0 leaves no mark, but does set the time of use.
         presented: sql<0 | 1>`last_used_at is not null or api_keys.id in (select key_id from presented_keys)`,
         recentCalls: sql<number>`(select total(allowed) from key_usage where key_id = api_keys.id and hour >= ${since})`,
       })
       .from(apiKeys)
+      .leftJoin(profiles, eq(profiles.id, apiKeys.ownerId))
       .leftJoin(organizations, eq(organizations.id, apiKeys.organizationId))
       .leftJoin(plans, eq(plans.id, organizations.planId))
       .where(and(inArray(apiKeys.id, listed(ids)), managedBy(principal))),
@@ -73,15 +76,13 @@ export async function readKeyActivity(
   const unknown = (error: unknown): undefined => void logFailure(runtime, error);
 
   const activityOf = async ({ id, quota, organizationId }: KeyRecord): Promise<[string, KeyActivity]> => {
-    const { terms, presented = 0, recentCalls = 0 } = rows.get(id) ?? {};
+    const { terms, ownerStatus = "active", presented = 0, recentCalls = 0 } = rows.get(id) ?? {};
     if (organizationId && terms && seesOrganizations && !shared.has(organizationId)) {
       shared.set(organizationId, readShared(runtime, organizationId, terms).catch(unknown));
     }
     const own = await readOwn(runtime, id, quota, presented === 1).catch(unknown);
-    return [
-      id,
-      { recentCalls, quota: own, organization: organizationId === null ? null : await shared.get(organizationId) },
-    ];
+    const organization = organizationId === null ? null : await shared.get(organizationId);
+    return [id, { recentCalls, ownerInactive: ownerStatus !== "active", quota: own, organization }];
   };
   return new Map(await Promise.all(keys.map(activityOf)));
 }

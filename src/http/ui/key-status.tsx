@@ -14,9 +14,11 @@ export function isSpent({ quota, credits }: Pick<OrganizationStanding, "quota" |
 }
 
 /** Green is kept for a key that is known to have quota left. */
-function conditionOf({ status, expiresAt }: Lifetime, { quota, organization }: Partial<KeyActivity>): Condition {
+function conditionOf({ status, expiresAt }: Lifetime, activity: Partial<KeyActivity>): Condition {
+  const { quota, organization, ownerInactive } = activity;
   if (status !== "active") return [status, "plain"];
   if (organization && !organization.enabled) return ["paused", "plain", "Organization disabled"];
+  if (ownerInactive) return ["paused", "plain", "Owner inactive"];
   if (quota?.remaining === 0) return ["spent", "bad", "Its own quota"];
   if (organization && isSpent(organization)) return ["spent", "bad", "Shared quota"];
   if (expiresAt && Date.parse(expiresAt) - Date.now() <= EXPIRING_MS) return ["expiring", "warn"];

@@ -35,6 +35,21 @@ test("a key that never made a call is spent with its organization, until that bu
   expect(await badge()).toBe("plain paused");
 });
 
+test("a key is paused while its owner is inactive", async () => {
+  const keyward = start();
+  const owner = await keyward.succeed("post", "/profiles", { name: "Leaver", role: "Consumer" });
+  const { id, key } = await keyward.createKey({ name: "Theirs", ownerId: owner.id });
+  const tab = await signedIn(keyward);
+  const shown = async () => [
+    badgeAfter(await tab.get("/keys"), "Theirs"),
+    badgeAfter(await tab.get(`/keys/${id}`), "Theirs"),
+    await keyward.whoami(key),
+  ];
+  expect(await shown()).toEqual(["good active", "good active", "200"]);
+  await keyward.succeed("patch", `/profiles/${owner.id}`, { status: "inactive" });
+  expect(await shown()).toEqual(["plain paused", "plain paused", "401 inactive_owner"]);
+});
+
 test.for([
   [6.9, "warn expiring"],
   [7.1, "good active"],
