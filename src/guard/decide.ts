@@ -14,7 +14,7 @@ import {
   mayHoldCredential,
   mayHoldGeneratedKey,
 } from "./auth-request.ts";
-import { expectedFacts, holderOf, identify, NO_CREDENTIAL } from "./identify.ts";
+import { cachedHolder, expectedFacts, type Holder, holderOf, identify, NO_CREDENTIAL } from "./identify.ts";
 import { type Charges, chargeKey, type KeyCharge } from "./key-limits.ts";
 import { recordDecision } from "./record.ts";
 import { cachedBan, isTrusted, RequestLimits } from "./request-limits.ts";
@@ -28,7 +28,7 @@ export interface Decision extends Charges {
   /** The key that was recognised, whether or not it was admitted. */
   keyId?: string | null;
   /** For the request log: whose key it was, even if its address was then refused. Never tell the client. */
-  known?: Pick<Principal, "keyId" | "organizationId">;
+  known?: Holder;
   /** What was presented, so that the request log can keep it out. */
   credentials: Credentials;
   access?: Access;
@@ -72,6 +72,12 @@ async function factsToExpect(decision: Decision, auth: AuthRequest): Promise<Fac
   return [...own, ...(await expectedFacts(runtime, await auth.clientCredentials()))];
 }
 
+/** So that the request log does not take a customer for one of the strangers at the same address. */
+async function refuseBeforeLookup(decision: Decision, refused: Refusal): Promise<Refusal> {
+  decision.known = await cachedHolder(decision.facts, decision.credentials);
+  return refused;
+}
+
 async function runSteps(decision: Decision, auth: AuthRequest, accessRule: AccessRule): Promise<Refusal | undefined> {
   const { facts } = decision;
   const { runtime } = facts;
@@ -82,18 +88,19 @@ async function runSteps(decision: Decision, auth: AuthRequest, accessRule: Acces
 
   // 2. The IP filter.
   const { rules, freshUntil } = await facts.snapshot(() => factsToExpect(decision, auth));
-  if (!auth.overServiceBinding && !passesFilter(runtime.settings, rules, address)) return refusal("ip_blocked");
+  if (!auth.overServiceBinding && !passesFilter(runtime.settings, rules, address))
+    return refuseBeforeLookup(decision, refusal("ip_blocked"));
 
   // 3 to 5. The ban, the preflight and the address's limit. The credential is looked up first, so that a wrong
   // one is counted in the same call and a trusted one not at all. Its own refusal waits until step 6.
   const mayBeTrusted = rules.trust !== undefined && mayHoldGeneratedKey(auth.credentials);
   const banned = cachedBan(runtime, auth, mayHoldCredential(auth.credentials));
-  if (banned && !mayBeTrusted) return banned;
+  if (banned && !mayBeTrusted) return refuseBeforeLookup(decision, banned);
   const access = typeof accessRule === "function" ? accessRule(rules) : accessRule;
   decision.access = access;
   const limits = new RequestLimits(runtime, auth, access, freshUntil, decision.rates);
   const recalled = mayBeTrusted ? undefined : limits.cachedLimitRefusal();
-  if (recalled) return recalled;
+  if (recalled) return refuseBeforeLookup(decision, recalled);
   const anonymous = auth.preflight || access.public || access.malformed;
   const credential = anonymous ? NO_CREDENTIAL : await identify(facts, auth.credentials, access);
   decision.known = holderOf(credential);

@@ -9,10 +9,10 @@ import { identifyJwt, looksLikeJwt, namesIssuer } from "../domain/identity/jwt.t
 import { expectedKeyQuery, identifyKey, identifyRoot, NO_MATCH } from "../domain/keys/authenticate.ts";
 import { identifyPortal } from "../domain/portal/identify.ts";
 import { identifySession } from "../domain/sessions/console-sessions.ts";
-import type { FactQuery, Facts } from "../storage/facts.ts";
+import type { Facts, KeyQuery } from "../storage/facts.ts";
 import type { Runtime } from "../storage/runtime.ts";
 import type { Access } from "./access.ts";
-import type { Credentials } from "./auth-request.ts";
+import { type Credentials, mayHoldGeneratedKey } from "./auth-request.ts";
 import { findOurKey, SUBPROTOCOLS, USUAL_KEY_PARAMETERS } from "./credential-places.ts";
 
 /** An identity, or for an ephemeral key the step that spends it and so finds the identity. */
@@ -25,8 +25,10 @@ const TOO_LONG: Identity = {
   refusal: invalidField("credential", `is longer than the limit of 4 KB (${INPUT_LIMITS.credentialLength} characters)`),
 };
 
+export type Holder = Pick<Principal, "keyId" | "organizationId">;
+
 /** Whose credential it is, whether or not it still works. */
-export function holderOf(credential: CredentialResult): Pick<Principal, "keyId" | "organizationId"> | undefined {
+export function holderOf(credential: CredentialResult): Holder | undefined {
   // A refused portal page is no failure of the customer's API calls.
   if (!credential.refusal) return credential.principal?.portal ? undefined : credential.principal;
   const { keyId, organizationId = null } = credential;
@@ -44,15 +46,26 @@ function likelyQueryKey(query: URLSearchParams): string | undefined {
 }
 
 /** The facts that will most likely be needed, for a cold isolate to fetch in its one round trip. */
-export async function expectedFacts(runtime: Runtime, given: Credentials): Promise<FactQuery[]> {
+export async function expectedFacts(runtime: Runtime, given: Credentials): Promise<KeyQuery[]> {
   const { key, typed, bearer, queryToken, query, elsewhere } = given;
   const named = key || typed;
-  const queries: FactQuery[] = [];
+  const queries: KeyQuery[] = [];
   for (const text of new Set(named ? [named] : [bearer, queryToken, query && likelyQueryKey(query), elsewhere?.text])) {
     const expected = text && !isTooLong(text) ? await expectedKeyQuery(runtime, text) : undefined;
     if (expected) queries.push(expected);
   }
   return queries;
+}
+
+/** For a request that is refused before its key is looked up: whose key it is, if that is cached. Storage is not asked. */
+export async function cachedHolder(facts: Facts, given: Credentials): Promise<Holder | undefined> {
+  // Spares a flood the hashing of text that no stored key can be.
+  if (!mayHoldGeneratedKey(given) && !(await facts.snapshot()).hasImportedKeys) return undefined;
+  for (const query of await expectedFacts(facts.runtime, given)) {
+    const { keyId, key } = facts.cached(query) ?? {};
+    if (keyId && key) return { keyId, organizationId: key.principal.organizationId };
+  }
+  return undefined;
 }
 
 async function checkKey(facts: Facts, text: string): Promise<CredentialResult> {

@@ -88,10 +88,10 @@ export interface FactTypes {
 
 export type Fact = FactTypes[keyof FactTypes];
 
+export type KeyQuery = { kind: "key"; id: string; text: string; salt: string };
+
 /** An `id` is never a secret, so it can be stored and compared. */
-export type FactQuery =
-  | { kind: "key"; id: string; text: string; salt: string }
-  | { kind: "secret" | "profile" | "session" | "portal"; id: string };
+export type FactQuery = KeyQuery | { kind: "secret" | "profile" | "session" | "portal"; id: string };
 
 export function cacheKeyOf({ kind, id }: Pick<FactQuery, "kind" | "id">): string {
   return kind === "key" ? id : `${kind}:${id}`;

@@ -10,7 +10,7 @@ import {
 } from "../../base/principal.ts";
 import { bootstrapDigests, saltedDigest } from "../../storage/db/setup.ts";
 import { copiesQuery } from "../../storage/db/stored-secrets.ts";
-import type { FactQuery, Facts, KnownSecret } from "../../storage/facts.ts";
+import type { Facts, KeyQuery, KnownSecret } from "../../storage/facts.ts";
 import { query, type Runtime } from "../../storage/runtime.ts";
 import { statusOf } from "./record.ts";
 
@@ -43,12 +43,12 @@ export async function isBootstrapDigest(runtime: Runtime, digest: string): Promi
   return (await bootstrapDigests(runtime)).some((known) => sameDigest(known, digest));
 }
 
-async function keyQuery(runtime: Runtime, text: string): Promise<FactQuery & { kind: "key" }> {
+async function keyQuery(runtime: Runtime, text: string): Promise<KeyQuery> {
   return { kind: "key", id: await saltedDigest(runtime, text), text, salt: runtime.settings.salt };
 }
 
 /** What `identifyKey` would ask of storage for this text. */
-export async function expectedKeyQuery(runtime: Runtime, text: string): Promise<FactQuery | undefined> {
+export async function expectedKeyQuery(runtime: Runtime, text: string): Promise<KeyQuery | undefined> {
   if (parseKey(text)?.intact === false) return undefined;
   const query = await keyQuery(runtime, text);
   return (await isBootstrapDigest(runtime, query.id)) ? undefined : query;

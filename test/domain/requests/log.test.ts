@@ -3,12 +3,13 @@ import { Hono } from "hono";
 import { describe, expect, it } from "vitest";
 import { keyward as guard, requireRole } from "../../../src/http/middleware/index.ts";
 import { Verifier } from "../../../src/index.ts";
-import { CLIENT_IP, clientOver, requestInit, sha256 } from "../../support/client.ts";
+import { CLIENT_IP, clientOver, requestInit, sha256, times } from "../../support/client.ts";
 import { customerOn, MONTHLY } from "../../support/customers.ts";
 import { MASTER_KEY } from "../../support/secrets.ts";
 import { advanceClock, dumpD1, ORIGIN, queryD1, startKeyward } from "../../support/worker/keyward.ts";
 
 const DAY = 86_400_000;
+const OFFICE = "192.0.2.7";
 const list = (keyward, query = "") => keyward.succeed("get", `/keyward/requests?${query}`);
 const entryOf = async (keyward, { headers, requestId = headers.get("x-request-id") }) =>
   (await list(keyward, `requestId=${requestId}`)).items[0];
@@ -83,6 +84,36 @@ describe("the gateway", () => {
     expect(reply.body.code).toBe(code);
     expect(await entryOf(shop.keyward, reply)).toMatchObject({ code, ...shop.ofAcme });
   });
+
+  const shutOut = {
+    ip_banned: (keyward) => keyward.succeed("post", "/admin/security/bans", { ip: OFFICE, minutes: 5 }),
+    ip_blocked: (keyward) => keyward.succeed("post", "/admin/ip-rules", { cidr: OFFICE, action: "deny" }),
+    rate_limited: (keyward) => times(3, () => keyward.send("/books", { ip: OFFICE })),
+  };
+  it.each(Object.keys(shutOut).flatMap((code) => ["generated", "imported"].map((kind) => [code, kind])))(
+    "names a key among strangers on %s, with no further storage call: %s",
+    async (code, kind) => {
+      const admin = startKeyward();
+      await admin.setPolicy([{ path: "/*", rateLimit: "tight" }], { tight: { limit: 3, windowSeconds: 60 } });
+      const key = kind === "generated" ? (await admin.createKey()).key : "old-key";
+      if (kind === "imported")
+        await admin.succeed("post", "/admin/api-keys/import", {
+          keys: [{ hash: await sha256(key), scheme: "sha256" }],
+        });
+      const [{ id: keyId }] = (await admin.succeed("get", "/admin/api-keys")).items;
+      await shutOut[code](admin);
+
+      const keyward = startKeyward({ CACHE_LEASE_MS: "60000" });
+      advanceClock(0);
+      await keyward.send("/books", { key, ip: OFFICE });
+      keyward.storage.clear();
+      await times(30, () => keyward.send("/books", { key: "a-guess", ip: OFFICE }));
+      const reply = await keyward.send("/books", { key, ip: OFFICE });
+      expect(keyward.storage.calls.filter(({ kind, operation }) => kind === "DO" && operation === "admit")).toEqual([]);
+      expect(await entryOf(keyward, reply)).toMatchObject({ code, keyId });
+      expect((await list(keyward, `keyId=${keyId}`)).total).toBe(2);
+    },
+  );
 
   it("with `all`, logs a stream at once with its hold, and later with its real cost", async () => {
     const { keyward, acme } = await selling({ REQUEST_LOG: "all" });
