@@ -4,7 +4,7 @@ import { eq, inArray, or, type SQL, sql } from "drizzle-orm";
 import { sameDigest, sha256Hex } from "../../base/crypto.ts";
 import { hashKey, inertHash, parseKey } from "../../base/key-format.ts";
 import { BOOTSTRAP_KEY_ID, type Principal, restrictionsOf } from "../../base/principal.ts";
-import type { FactQuery, KnownSecret } from "../facts.ts";
+import type { KeyQuery, KnownSecret } from "../facts.ts";
 import { logFailure, query, type Runtime } from "../runtime.ts";
 import { accountTerms, hasAccount, toAccount } from "./account-terms.ts";
 import { listed } from "./bulk.ts";
@@ -18,8 +18,6 @@ import {
   presentedOrganizations,
   profiles,
 } from "./schema.ts";
-
-type KeyQuery = FactQuery & { kind: "key" };
 
 /** A key keeps every secret that it ever had. A check reads this many, so that rotations cannot make it slower. */
 const NEWEST_SECRETS = 4;
