@@ -2,7 +2,6 @@
 import { createHash, randomUUID } from "node:crypto";
 import { buildSync } from "esbuild";
 import type { Miniflare, V4WorkerOptions } from "miniflare";
-import { checkOutRelease, LATEST_RELEASE } from "../scripts/release.ts";
 import { seedIpRules, seedKeys } from "../scripts/seed.ts";
 import { bundle, keywardWorker, launch, worker } from "../scripts/workerd.ts";
 import { ORIGIN, type Traffic } from "./load.ts";
@@ -34,7 +33,7 @@ export function build(name: string): string {
     write: false,
     format: "esm",
     conditions: ["workerd", "worker", "browser"],
-    external: ["node:*", "./subject.js"],
+    external: ["node:*", "cloudflare:*", "./subject.js"],
   });
   return outputFiles[0]?.text ?? "";
 }
@@ -58,28 +57,36 @@ export function countingTwin(name: string, original: V4WorkerOptions, script: st
   return wrapped({ ...original, name: `${name}-counted`, durableObjects: ownReplica }, build("counting"), script);
 }
 
+const DIRECT = { unsafeDirectSockets: [{ host: "127.0.0.1", port: 0, proxy: true }] };
+const PROXYING = { ...DIRECT, serviceBindings: { UPSTREAM: "upstream" } };
+const UPSTREAM = worker("upstream", "export default { fetch: () => Response.json({ books: [] }) }");
+/** Each Worker's limit for one address. */
+const LIMITS = { small: 1_000_000_000, spread: 1000, large: 1_000_000_000, plan: 60 };
+
+/** One build of Keyward, with only the Workers that `prepareCommonWorkloads` needs. */
+export function startAlone(script: string): Promise<Miniflare> {
+  const names = ["small", "spread"] as const;
+  return launch([UPSTREAM, ...names.map((name) => keywardWorker(name, script, settingsWith(LIMITS[name]), PROXYING))]);
+}
+
 export function startRig(inspected: boolean): Promise<Miniflare> {
   const [keyward, rival] = [bundle(), build("better-auth")];
-  const release = bundle("src/index.ts", checkOutRelease(LATEST_RELEASE));
-  const common = { unsafeDirectSockets: [{ host: "127.0.0.1", port: 0, proxy: true }] };
-  const proxying = { ...common, serviceBindings: { UPSTREAM: "upstream" } };
-  const betterAuth = worker("better-auth", rival, { ...common, d1Databases: { DB: "better-auth" } });
-  const limits = { small: 1_000_000_000, spread: 1000, large: 1_000_000_000, plan: 60 };
+  const betterAuth = worker("better-auth", rival, { ...DIRECT, d1Databases: { DB: "better-auth" } });
+  const counter = { COUNTER: { className: "Counter", useSQLite: true } };
   return launch(
     [
-      worker("upstream", "export default { fetch: () => Response.json({ books: [] }) }"),
-      worker("bare", build("bare"), common),
-      worker("pass-through", build("pass-through"), proxying),
-      worker("headers-only", build("headers-only"), proxying),
+      UPSTREAM,
+      worker("one-write", build("one-write"), { ...DIRECT, durableObjects: counter }),
+      worker("bare", build("bare"), DIRECT),
+      worker("pass-through", build("pass-through"), PROXYING),
+      worker("headers-only", build("headers-only"), PROXYING),
       betterAuth,
       countingTwin("better-auth", betterAuth, rival),
-      keywardWorker("small-release", release, settingsWith(limits.small), proxying),
-      keywardWorker("spread-release", release, settingsWith(limits.spread), proxying),
-      ...Object.entries(limits).flatMap(([name, limit]) => [
-        keywardWorker(name, keyward, settingsWith(limit), proxying),
+      ...Object.entries(LIMITS).flatMap(([name, limit]) => [
+        keywardWorker(name, keyward, settingsWith(limit), PROXYING),
         countingTwin(
           name,
-          keywardWorker(`${name}-counted`, keyward, settingsWith(limit), { ...proxying, home: name }),
+          keywardWorker(`${name}-counted`, keyward, settingsWith(limit), { ...PROXYING, home: name }),
           keyward,
         ),
       ]),
@@ -175,38 +182,46 @@ export async function importKeys(miniflare: Miniflare, name: string, thousands: 
   return batches.flat();
 }
 
-export async function prepareWorkloads(miniflare: Miniflare) {
-  const on = (name: string, keys: string[], path = WHOAMI): Workload => ({
+function on(name: string, keys: string[], path = WHOAMI): Workload {
+  return {
     worker: name,
     path,
     status: 200,
     callers: keys.map((key, index) => ({ key, ip: `203.0.113.${index + 1}` })),
-  });
-  const rivalKeys = await ask<string[]>(miniflare, "better-auth", `POST /setup?keys=${SPREAD}`);
+  };
+}
+
+/** Those that every release can run. */
+export async function prepareCommonWorkloads(miniflare: Miniflare) {
   const hotKey = await createKeys(miniflare, "small", 1);
-  const releaseKey = await createKeys(miniflare, "small-release", 1);
-  const customers = await createCustomers(miniflare, SPREAD + 1);
-  const largeKey = await prepareLarge(miniflare);
   const guesses = Array.from({ length: SPREAD }, () => ({ key: randomUUID(), ip: BANNED_IP }));
   for (const guess of guesses.slice(0, 5))
     await ask(miniflare, "small", `GET ${WHOAMI}`, undefined, { ...guess, status: 401 });
   return {
-    bare: on("bare", hotKey),
     hot: on("small", hotKey),
-    hotRelease: on("small-release", releaseKey),
+    spread: on("spread", await createKeys(miniflare, "spread", SPREAD)),
+    gateway: on("small", hotKey, "/books"),
+    bannedFlood: { worker: "small", path: WHOAMI, status: 403, callers: guesses },
+  } satisfies Record<string, Workload>;
+}
+
+export async function prepareWorkloads(miniflare: Miniflare) {
+  const common = await prepareCommonWorkloads(miniflare);
+  const rivalKeys = await ask<string[]>(miniflare, "better-auth", `POST /setup?keys=${SPREAD}`);
+  const customers = await createCustomers(miniflare, SPREAD + 1);
+  const largeKey = await prepareLarge(miniflare);
+  return {
+    ...common,
+    bare: { ...common.hot, worker: "bare" },
     hotLarge: on("large", largeKey),
     betterAuth: on("better-auth", rivalKeys.slice(0, 1)),
-    spread: on("spread", await createKeys(miniflare, "spread", SPREAD)),
-    spreadRelease: on("spread-release", await createKeys(miniflare, "spread-release", SPREAD)),
     betterAuthSpread: on("better-auth", rivalKeys),
     plan: on("plan", customers.slice(0, 1)),
     planSpread: on("plan", customers.slice(1)),
-    passThrough: on("pass-through", hotKey, "/books"),
-    headersOnly: on("headers-only", hotKey, "/books"),
-    gateway: on("small", hotKey, "/books"),
-    gatewayRelease: on("small-release", releaseKey, "/books"),
+    oneWrite: on("one-write", customers.slice(1)),
+    passThrough: { ...common.gateway, worker: "pass-through" },
+    headersOnly: { ...common.gateway, worker: "headers-only" },
     gatewayLarge: on("large", largeKey, "/books"),
-    bannedFlood: { worker: "small", path: WHOAMI, status: 403, callers: guesses },
   } satisfies Record<string, Workload>;
 }
 

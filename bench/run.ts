@@ -7,7 +7,6 @@ import type { Miniflare } from "miniflare";
 import { liveHeapMb } from "../scripts/inspector.ts";
 import { median, percentile, rounded } from "./figures.ts";
 import { CONNECTIONS, load, type Sample } from "./load.ts";
-import { compareInTurns } from "./pairs.ts";
 import { ask, importKeys, prepareLarge, prepareWorkloads, startRig, trafficFor, type Workload } from "./rig.ts";
 
 type Counts = Record<string, number>;
@@ -17,7 +16,6 @@ const { values: options } = parseArgs({
   options: {
     json: { type: "boolean" },
     memory: { type: "boolean" },
-    pairs: { type: "boolean" },
     rounds: { type: "string", default: "7" },
     seconds: { type: "string", default: "1" },
   },
@@ -38,19 +36,11 @@ const mapValues = <From, To>(record: Record<string, From>, change: (value: From,
 
 /** Workloads that are compared run back to back, since the machine's speed drifts over seconds. */
 const GROUPS: (keyof Workloads)[][] = [
-  ["bare", "hot", "hotRelease", "hotLarge", "betterAuth", "plan"],
-  ["passThrough", "headersOnly", "gateway", "gatewayRelease", "gatewayLarge"],
-  ["spread", "spreadRelease", "betterAuthSpread", "planSpread"],
+  ["bare", "hot", "hotLarge", "betterAuth", "plan"],
+  ["passThrough", "headersOnly", "gateway", "gatewayLarge"],
+  ["spread", "betterAuthSpread", "planSpread", "oneWrite"],
   ["bannedFlood"],
 ];
-
-const CLOSE_PAIRS = [
-  ["hot", "hotRelease"],
-  ["spread", "spreadRelease"],
-  ["gateway", "gatewayRelease"],
-  ["gateway", "passThrough"],
-  ["plan", "betterAuth"],
-] as const;
 
 /** Repeatable. In a fixed order, one workload's after-effects (evictions, flushes) would always fall on the same other. */
 function shuffled<Item>(items: Item[], round: number): Item[] {
@@ -118,15 +108,13 @@ async function measure(miniflare: Miniflare) {
     storagePer1000[name] = await countStorage(miniflare, workload);
   }
   const ratios = [
-    ratio("hot", "hotRelease"),
-    ratio("spread", "spreadRelease"),
-    ratio("gateway", "gatewayRelease"),
     ratio("headersOnly", "passThrough"),
     ratio("hot", "betterAuth"),
     ratio("hot", "bare"),
     ratio("spread", "betterAuthSpread"),
     ratio("plan", "betterAuth"),
     ratio("planSpread", "betterAuthSpread"),
+    ratio("oneWrite", "betterAuthSpread"),
     ratio("gateway", "passThrough"),
     ratio("hotLarge", "hot"),
     ratio("gatewayLarge", "gateway"),
@@ -136,16 +124,6 @@ async function measure(miniflare: Miniflare) {
     tables: { speed, ratios: Object.fromEntries(ratios), storagePer1000, coldRequest },
     method: { rounds, seconds, connections: CONNECTIONS, cores: cpus().length, cpu: cpus()[0]?.model },
   };
-}
-
-async function measurePairs(miniflare: Miniflare) {
-  const workloads = await prepareWorkloads(miniflare);
-  const pairs: Record<string, object> = {};
-  for (const [of, to] of CLOSE_PAIRS) {
-    console.error(`Comparing ${of} with ${to}`);
-    pairs[`${of} / ${to}`] = await compareInTurns(miniflare, workloads[of], workloads[to]);
-  }
-  return { tables: { pairs } };
 }
 
 /** The large case's heap as more and more different keys are used, well past the number that the cache holds. */
@@ -167,7 +145,7 @@ async function measureMemory(miniflare: Miniflare) {
 
 const miniflare = await startRig(options.memory === true);
 try {
-  const report = await (options.memory ? measureMemory : options.pairs ? measurePairs : measure)(miniflare);
+  const report = await (options.memory ? measureMemory : measure)(miniflare);
   if (options.json) console.log(JSON.stringify(report));
   else {
     for (const [title, table] of Object.entries(report.tables)) {
