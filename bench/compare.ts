@@ -11,6 +11,7 @@ const { values: options } = parseArgs({
   options: {
     json: { type: "boolean" },
     against: { type: "string", default: RELEASES[LATEST_RELEASE] },
+    only: { type: "string" },
     rounds: { type: "string", default: "5" },
   },
 });
@@ -45,6 +46,7 @@ async function measureRound(scripts: string[]): Promise<[workload: string, ratio
     }
     const ratios: [string, number][] = [];
     for (const [name, traffic] of Object.entries(byWorkload)) {
+      if (options.only && !options.only.split(",").includes(name)) continue;
       await rateRatio(traffic, WARM_UP_TURNS);
       ratios.push([name, await rateRatio(traffic, TURNS)]);
     }

@@ -24,14 +24,14 @@ import { mountWebhooks } from "./http/api/webhooks.ts";
 import { mountConsole } from "./http/console/mount.ts";
 import { hasUpstream, proxy } from "./http/gateway/gateway.ts";
 import { authorize } from "./http/pipeline/authorize.ts";
-import { problemReply } from "./http/pipeline/replies.ts";
+import { refuseRequest } from "./http/pipeline/replies.ts";
 import { hostnameOf, type RequestContext } from "./http/pipeline/request-context.ts";
 import { mountPortal } from "./http/portal/mount.ts";
 import { refusalFor } from "./storage/runtime.ts";
 
 async function notFound(context: RequestContext): Promise<Response> {
   const stopped = context.decision ? undefined : await authorize(context, ANY_CREDENTIAL);
-  return stopped ?? problemReply(refusal("not_found", "Nothing answers this method at this path."));
+  return stopped ?? refuseRequest(context, refusal("not_found", "Nothing answers this method at this path."));
 }
 
 function ownPatterns(): string[] {
@@ -64,7 +64,7 @@ mountDiagnostics(app, ownPatterns);
 mountVerify(app);
 mountForwardAuth(app);
 app.notFound((c) => notFound(c.env));
-app.onError((error, c) => problemReply(refusalFor(c.env.runtime, error)));
+app.onError((error, c) => refuseRequest(c.env, refusalFor(c.env.runtime, error)));
 // Hono builds its router on the first match. Here that falls in start-up, not in a request's 10 ms on the free plan.
 app.router.match("GET", "/");
 

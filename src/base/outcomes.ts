@@ -1,6 +1,6 @@
 import { PROBLEMS, type ProblemCode } from "./errors.ts";
 
-export const REFUSAL_CODES = Object.keys(PROBLEMS) as ProblemCode[];
+const REFUSAL_CODES = Object.keys(PROBLEMS) as ProblemCode[];
 
 /** How a request ended. `upstream_error` is a 5xx from the guarded API, and `ok` is any other answer of its. */
 export const OUTCOMES = ["ok", "upstream_error", ...REFUSAL_CODES] as const;

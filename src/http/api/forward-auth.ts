@@ -7,7 +7,7 @@ import { decideForClient } from "../../guard/delegated.ts";
 import { refusalFor } from "../../storage/runtime.ts";
 import { authorize, declaredAccess } from "../pipeline/authorize.ts";
 import { allowedOrigin, identityHeaders } from "../pipeline/headers.ts";
-import { emptyReply, problemReply, standingFor } from "../pipeline/replies.ts";
+import { emptyReply, problemReply } from "../pipeline/replies.ts";
 import { type RequestContext, wantsWebSocket } from "../pipeline/request-context.ts";
 import { type Api, describe } from "./endpoint.ts";
 import { methodField } from "./verify.ts";
@@ -24,7 +24,7 @@ function nginxReply(refused: Refusal): Response {
   const { body, headers } = problemReply(refused);
   headers.set("x-keyward-status", String(status));
   headers.set("x-keyward-code", refused.code);
-  return standingFor(refused, new Response(body, { status: status === 401 ? 401 : 403, headers }));
+  return new Response(body, { status: status === 401 ? 401 : 403, headers });
 }
 
 /** Traefik can report an address only in X-Forwarded-For, to which Cloudflare may add the proxy's own. */
@@ -67,7 +67,10 @@ async function decideForwarded(context: RequestContext): Promise<Refusal | Respo
 }
 
 async function forwardAuth({ env: context }: { env: RequestContext }): Promise<Response> {
-  const render = new URLSearchParams(context.queryString).has("nginx") ? nginxReply : problemReply;
+  const render = (refused: Refusal): Response => {
+    context.refusal = refused;
+    return new URLSearchParams(context.queryString).has("nginx") ? nginxReply(refused) : problemReply(refused);
+  };
   const { runtime, request } = context;
   const keyHeader = "x-keyward-proxy-key";
   const fromUnlistedOrigin = isAllowedOnlyByStar(runtime.settings, request.headers, context.origin);

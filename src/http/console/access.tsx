@@ -23,7 +23,7 @@ const SHARED_ORIGIN = refusal("forbidden");
 
 function refusedReply(context: RequestContext, refused: Refusal, unsent?: Unsent): Response {
   const pageContext = context.decision?.principal && pageContextOf(context);
-  return pageReply(<RefusedPage refusal={refused} unsent={unsent} />, { pageContext, refusal: refused });
+  return pageReply(<RefusedPage refusal={refused} unsent={unsent} />, { context, pageContext, refusal: refused });
 }
 
 export function withoutSession(response: Response, context: RequestContext): Response {
@@ -48,7 +48,7 @@ async function renderRefusal(context: RequestContext, refused: Refusal, { sessio
     next: context.request.method === "POST" ? unsent?.action : context.path + context.queryString,
     unsent: unsent?.values.toString(),
   });
-  const page = pageReply(<SignInPage form={form} ended={session !== undefined} />, { refusal: refused });
+  const page = pageReply(<SignInPage form={form} ended={session !== undefined} />, { context, refusal: refused });
   return session ? withoutSession(page, context) : page;
 }
 
@@ -66,6 +66,6 @@ export function mountAnywhere(app: App, method: Method, path: string, access: Ac
 export function mountOnOwnOrigin(app: App, method: Method, path: string, access: Access, answer: Answer): void {
   mountAnywhere(app, method, path, access, async (context, id) => {
     if (!sharesOriginWithUpstream(context.runtime.settings)) return answer(context, id);
-    return (await admit(context, OPEN)) ?? pageReply(<SharedOriginPage />, { refusal: SHARED_ORIGIN });
+    return (await admit(context, OPEN)) ?? pageReply(<SharedOriginPage />, { context, refusal: SHARED_ORIGIN });
   });
 }

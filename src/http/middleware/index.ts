@@ -22,7 +22,7 @@ import type { Runtime } from "../../storage/runtime.ts";
 import { authorize } from "../pipeline/authorize.ts";
 import { finishReply } from "../pipeline/headers.ts";
 import { settleByReply } from "../pipeline/metering.ts";
-import { problemReply, refusalIn } from "../pipeline/replies.ts";
+import { problemReply, refuseRequest } from "../pipeline/replies.ts";
 import type { RequestContext } from "../pipeline/request-context.ts";
 import { finishAndRecord, requestContextOrRefusal } from "../pipeline/serve.ts";
 import { announceAccess, lookAhead } from "./look-ahead.ts";
@@ -109,15 +109,12 @@ function answerUnlessReplaced(c: Context, response: Response): Response {
   const admission = admissions.get(c);
   if (admission) {
     admission.refused = true;
-    admission.refusedWith = refusalIn(response);
     c.finalized = false;
   }
   return response;
 }
 
-function throwRefusal(c: Context, res: Response): never {
-  const admission = admissions.get(c);
-  if (admission) admission.refusedWith = refusalIn(res);
+function throwRefusal(_c: Context, res: Response): never {
   throw new HTTPException(res.status as ContentfulStatusCode, { res });
 }
 
@@ -179,7 +176,7 @@ function guarding(options: KeywardOptions, refuse: Refuse): Middleware {
     const stopped = await authorize(context, access);
     const principal = context.decision?.principal;
     if (stopped || !principal) {
-      const response = finishAndRecord(context, stopped ?? problemReply(refusal("missing_key")));
+      const response = finishAndRecord(context, stopped ?? refuseRequest(context, refusal("missing_key")));
       // A preflight's answer and a redirect are not refusals.
       return void (response.status < 400 ? answer : refuse)(c, response);
     }
@@ -232,7 +229,10 @@ function requiring(requirement: Requirement): Middleware {
     (refuse: Refuse): Middleware =>
     async (c, next) => {
       const refused = lackOf(c);
-      return refused ? refuse(c, problemReply(refused)) : next();
+      if (!refused) return next();
+      const admission = admissions.get(c);
+      if (admission) admission.refusedWith = refused;
+      return refuse(c, problemReply(refused));
     };
   return announceAccess(define(factory, answerUnlessReplaced), requirement);
 }

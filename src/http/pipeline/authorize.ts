@@ -84,7 +84,10 @@ export async function authorize(
   render: (refusal: Refusal) => Response | Promise<Response> = problemReply,
 ): Promise<Response | undefined> {
   const { runtime, request, client, path, clientCredentials } = context;
-  if (!client) return render(NO_ADDRESS);
+  if (!client) {
+    context.refusal = NO_ADDRESS;
+    return render(NO_ADDRESS);
+  }
   const preflight = isPreflight(request.method, request.headers, credentials);
   const auth: AuthRequest = {
     secure: isSecure(context),

@@ -1,4 +1,5 @@
 import { errorTypeOf, isWorthRetrying, PROBLEMS, type Refusal } from "../../base/errors.ts";
+import type { RequestContext } from "./request-context.ts";
 
 export function jsonReply(body: unknown, status = 200, headers?: Record<string, string>): Response {
   return new Response(JSON.stringify(body), {
@@ -9,18 +10,6 @@ export function jsonReply(body: unknown, status = 200, headers?: Record<string, 
 
 export function emptyReply(status: number, headers?: Record<string, string>): Response {
   return new Response(null, { status, headers: { "cache-control": "no-store", ...headers } });
-}
-
-const refusals = new WeakMap<Response, Refusal>();
-
-/** Notes which refusal a reply stands for, so that the request log need not read its body. */
-export function standingFor(refused: Refusal | undefined, response: Response): Response {
-  if (refused) refusals.set(response, refused);
-  return response;
-}
-
-export function refusalIn(response: Response): Refusal | undefined {
-  return refusals.get(response);
 }
 
 /** RFC 9457. */
@@ -36,5 +25,11 @@ export function problemReply(refused: Refusal): Response {
   // The openai package, and others like it, show a reason only if they find it here.
   const error = { message: detail, type: errorTypeOf(code), code };
   const body = { type: `urn:keyward:problem:${code}`, title, status, code, detail, errors, error };
-  return standingFor(refused, jsonReply(body, status, headers));
+  return jsonReply(body, status, headers);
+}
+
+/** The same, for a refusal that is not the decision's, so that the request log learns of it. */
+export function refuseRequest(context: RequestContext, refused: Refusal): Response {
+  context.refusal = refused;
+  return problemReply(refused);
 }

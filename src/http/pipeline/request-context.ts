@@ -1,4 +1,5 @@
 import { type Client, clientOf } from "../../base/client.ts";
+import type { Refusal } from "../../base/errors.ts";
 import type { Caller } from "../../base/principal.ts";
 import { newRequestId } from "../../base/request-id.ts";
 import { type AuthRequest, splitTarget } from "../../guard/auth-request.ts";
@@ -20,6 +21,8 @@ export interface RequestContext {
   client: Client | undefined;
   clientCredentials?: AuthRequest["clientCredentials"];
   decision?: Decision;
+  /** Why Keyward refused it, if not by the decision. Keeping this with the Response would slow a flood by a seventh. */
+  refusal?: Refusal;
   clientCall?: ClientCall;
   /** The upstream's own rate-limit headers, by name. */
   upstreamRates?: Record<string, string>;

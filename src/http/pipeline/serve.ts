@@ -1,10 +1,9 @@
 import type { Env } from "../../base/env.ts";
-import { PROBLEMS, type Refusal, RefusalError, refusal } from "../../base/errors.ts";
-import { REFUSAL_CODES } from "../../base/outcomes.ts";
+import { RefusalError } from "../../base/errors.ts";
 import { recordRequest } from "../../guard/record-request.ts";
 import { createRuntime, type Runtime, refusalFor } from "../../storage/runtime.ts";
 import { DEFAULT_SECURITY_HEADERS, finishReply, setSecurityHeaders } from "./headers.ts";
-import { problemReply, refusalIn } from "./replies.ts";
+import { problemReply, refuseRequest } from "./replies.ts";
 import { createRequestContext, type RequestContext } from "./request-context.ts";
 
 function misconfiguredReply(request: Request, error: unknown): Response {
@@ -27,17 +26,10 @@ export function requestContextOrRefusal(
   }
 }
 
-/** Hono answers HEAD with a copy of the reply, which says no more of its refusal than the status. */
-function refusalBehind({ decision, upstreamMs }: RequestContext, response: Response): Refusal | undefined {
-  const known = refusalIn(response) ?? decision?.refusal;
-  if (known || upstreamMs !== undefined) return known;
-  return refusal(REFUSAL_CODES.findLast((code) => PROBLEMS[code][0] === response.status) ?? "invalid_request");
-}
-
 /** The last step of every reply: the common headers, the counts and the request log. */
 export function finishAndRecord(context: RequestContext, response: Response): Response {
   const { status } = finishReply(context, response);
-  recordRequest(context, status, status >= 400 ? refusalBehind(context, response) : undefined);
+  recordRequest(context, status, status >= 400 ? (context.refusal ?? context.decision?.refusal) : undefined);
   return response;
 }
 
@@ -53,6 +45,6 @@ export async function serve(
   try {
     return finishAndRecord(context, await answer(context));
   } catch (error) {
-    return finishAndRecord(context, problemReply(refusalFor(context.runtime, error)));
+    return finishAndRecord(context, refuseRequest(context, refusalFor(context.runtime, error)));
   }
 }

@@ -40,7 +40,7 @@ export function portalReply(page: JSX.Element, options?: Parameters<typeof pageR
 }
 
 function refusedReply(context: RequestContext, refused: Refusal): Response {
-  return portalReply(<RefusedPage context={context} refusal={refused} />, { refusal: refused });
+  return portalReply(<RefusedPage context={context} refusal={refused} />, { context, refusal: refused });
 }
 
 /** Gives the page that refuses the request, or undefined. Neither a key nor the localhost bypass opens the portal. */

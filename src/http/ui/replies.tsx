@@ -1,6 +1,7 @@
 import type { Child } from "hono/jsx";
 import { PROBLEMS, type Refusal } from "../../base/errors.ts";
-import { emptyReply, problemReply, standingFor } from "../pipeline/replies.ts";
+import { emptyReply, problemReply } from "../pipeline/replies.ts";
+import type { RequestContext } from "../pipeline/request-context.ts";
 import { CurrentPage, type PageContext } from "./page-context.ts";
 
 const PAGE_HEADERS = {
@@ -21,17 +22,23 @@ const PAGE_HEADERS = {
   "referrer-policy": "same-origin",
 };
 
+/** A refusal is noted on its request, for the log. */
+type PageOptions =
+  | { pageContext?: PageContext; refusal?: undefined; context?: undefined }
+  | { pageContext: PageContext; refusal?: Refusal; context?: undefined }
+  | { pageContext?: PageContext; refusal: Refusal; context: RequestContext };
+
 /** With a refusal, the page has the status and headers that the API would give it. */
 export function pageReply(
   page: Child,
-  { pageContext, refusal }: { pageContext?: PageContext; refusal?: Refusal } = {},
+  { pageContext, refusal, context = pageContext?.context }: PageOptions = {},
 ): Response {
+  if (refusal && context) context.refusal = refusal;
   const html = <CurrentPage.Provider value={pageContext}>{page}</CurrentPage.Provider>;
-  const response = new Response(`<!doctype html>${html}`, {
+  return new Response(`<!doctype html>${html}`, {
     status: refusal ? PROBLEMS[refusal.code][0] : 200,
     headers: { ...(refusal && Object.fromEntries(problemReply(refusal).headers)), ...PAGE_HEADERS },
   });
-  return standingFor(refusal, response);
 }
 
 export function seeOther(location: string): Response {

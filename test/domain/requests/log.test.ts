@@ -149,9 +149,30 @@ it("logs what Keyward's own routes refuse after the decision", async () => {
   ];
   expect(await Promise.all(replies.map((reply) => entryOf(keyward, reply)))).toMatchObject([
     { status: 404, code: "not_found", detail: "No key has this id.", keyId: "bootstrap" },
-    { status: 404, code: "not_found", method: "HEAD" },
+    { status: 404, code: "not_found", detail: "No key has this id.", method: "HEAD" },
     { status: 400, code: "invalid_request", detail: expect.stringMatching(/^from: the value is not a date/) },
     { status: 400, detail: "[hidden]: unknown query value" },
+  ]);
+});
+
+it("logs the cause of a refusal that comes before the decision, or is a page or a proxy's answer", async () => {
+  const keyward = startKeyward({ CONSOLE_SHARED_ORIGIN: "true" });
+  const server = await keyward.createKey({ scopes: ["Keys.Verify"] });
+  const fromElsewhere = { method: "POST", headers: { origin: "https://elsewhere.example" } };
+  const replies = [
+    await keyward.call("/books", { ip: null }),
+    await keyward.admin.get("/keyward/nothing"),
+    await keyward.call("/keyward/forward-auth?nginx", { headers: { "x-keyward-proxy-key": server.key } }),
+    await keyward.call("/keyward/console/sign-in", fromElsewhere),
+    await keyward.call("/keyward/portal/sign-out", fromElsewhere),
+  ];
+  const crossSite = { status: 403, code: "forbidden", detail: expect.stringMatching(/^Another site/) };
+  expect(await Promise.all(replies.map((reply) => entryOf(keyward, reply)))).toMatchObject([
+    { status: 400, code: "invalid_request", detail: expect.stringMatching(/no client address/) },
+    { status: 404, code: "not_found", detail: "Nothing answers this method at this path." },
+    { status: 400, code: "invalid_request", keyId: server.id },
+    crossSite,
+    crossSite,
   ]);
 });
 

@@ -36,7 +36,7 @@ async function signIn(context: RequestContext): Promise<Response> {
   // The key is in the body, which is not worth reading for an address that the decision is about to refuse.
   const isBanned = cachedBan(context.runtime, context, true) !== undefined;
   const form = isBanned ? Form.of({}) : await readForm(context.request, SIGN_IN_BODY_BYTES);
-  const again = (refusal: Refusal) => pageReply(<SignInPage form={form.refused(refusal)} />, { refusal });
+  const again = (refusal: Refusal) => pageReply(<SignInPage form={form.refused(refusal)} />, { context, refusal });
   const stopped = await authorize(context, SIGNED_IN, { typed: form.optional(SECRET_FIELD) }, again);
   if (stopped) return stopped;
   const caller = callerOf(context);
