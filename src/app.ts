@@ -82,7 +82,7 @@ function isOurs(context: RequestContext): boolean {
 /** A call that Keyward refuses after charging it, say for a bad body, is free. */
 async function answerItself(context: RequestContext, answer: Response | Promise<Response>): Promise<Response> {
   const response = await answer;
-  if (response.status >= 400 && context.decision) await settleDecision(context.decision, "failed");
+  if (response.status >= 400 && context.decision?.principal) await settleDecision(context.decision, "failed");
   return response;
 }
 

@@ -4,7 +4,7 @@ import { inRanges } from "../base/ip.ts";
 import { checkRequirement, type Principal } from "../base/principal.ts";
 import { passesFilter } from "../domain/network/filter.ts";
 import { CachedFacts } from "../storage/cache/cached-facts.ts";
-import type { FactQuery, Facts } from "../storage/facts.ts";
+import type { FactQuery, Facts, Snapshot } from "../storage/facts.ts";
 import { type Runtime, refusalFor } from "../storage/runtime.ts";
 import type { Access, AccessRule } from "./access.ts";
 import {
@@ -72,10 +72,19 @@ async function factsToExpect(decision: Decision, auth: AuthRequest): Promise<Fac
   return [...own, ...(await expectedFacts(runtime, await auth.clientCredentials()))];
 }
 
-/** So that the request log does not take a customer for one of the strangers at the same address. */
-async function refuseBeforeLookup(decision: Decision, refused: Refusal): Promise<Refusal> {
-  decision.known = await cachedHolder(decision.facts, decision.credentials);
-  return refused;
+/** Notes whose key it was, so that the request log does not take a customer for one of the strangers at its address. */
+function refuseBeforeLookup(
+  decision: Decision,
+  { hasImportedKeys }: Snapshot,
+  refused: Refusal,
+): Refusal | Promise<Refusal> {
+  const { facts, credentials } = decision;
+  // Spares a flood the hashing of text that no stored key can be.
+  if (!hasImportedKeys && !mayHoldGeneratedKey(credentials)) return refused;
+  return cachedHolder(facts, credentials).then((holder) => {
+    decision.known = holder;
+    return refused;
+  });
 }
 
 async function runSteps(decision: Decision, auth: AuthRequest, accessRule: AccessRule): Promise<Refusal | undefined> {
@@ -87,20 +96,21 @@ async function runSteps(decision: Decision, auth: AuthRequest, accessRule: Acces
   if (!auth.secure && !runtime.settings.development) return refusal("https_required");
 
   // 2. The IP filter.
-  const { rules, freshUntil } = await facts.snapshot(() => factsToExpect(decision, auth));
+  const snapshot = await facts.snapshot(() => factsToExpect(decision, auth));
+  const { rules, freshUntil } = snapshot;
   if (!auth.overServiceBinding && !passesFilter(runtime.settings, rules, address))
-    return refuseBeforeLookup(decision, refusal("ip_blocked"));
+    return refuseBeforeLookup(decision, snapshot, refusal("ip_blocked"));
 
   // 3 to 5. The ban, the preflight and the address's limit. The credential is looked up first, so that a wrong
   // one is counted in the same call and a trusted one not at all. Its own refusal waits until step 6.
   const mayBeTrusted = rules.trust !== undefined && mayHoldGeneratedKey(auth.credentials);
   const banned = cachedBan(runtime, auth, mayHoldCredential(auth.credentials));
-  if (banned && !mayBeTrusted) return refuseBeforeLookup(decision, banned);
+  if (banned && !mayBeTrusted) return refuseBeforeLookup(decision, snapshot, banned);
   const access = typeof accessRule === "function" ? accessRule(rules) : accessRule;
   decision.access = access;
   const limits = new RequestLimits(runtime, auth, access, freshUntil, decision.rates);
   const recalled = mayBeTrusted ? undefined : limits.cachedLimitRefusal();
-  if (recalled) return refuseBeforeLookup(decision, recalled);
+  if (recalled) return refuseBeforeLookup(decision, snapshot, recalled);
   const anonymous = auth.preflight || access.public || access.malformed;
   const credential = anonymous ? NO_CREDENTIAL : await identify(facts, auth.credentials, access);
   decision.known = holderOf(credential);

@@ -12,7 +12,7 @@ import { identifySession } from "../domain/sessions/console-sessions.ts";
 import type { Facts, KeyQuery } from "../storage/facts.ts";
 import type { Runtime } from "../storage/runtime.ts";
 import type { Access } from "./access.ts";
-import { type Credentials, mayHoldGeneratedKey } from "./auth-request.ts";
+import type { Credentials } from "./auth-request.ts";
 import { findOurKey, SUBPROTOCOLS, USUAL_KEY_PARAMETERS } from "./credential-places.ts";
 
 /** An identity, or for an ephemeral key the step that spends it and so finds the identity. */
@@ -59,8 +59,6 @@ export async function expectedFacts(runtime: Runtime, given: Credentials): Promi
 
 /** For a request that is refused before its key is looked up: whose key it is, if that is cached. Storage is not asked. */
 export async function cachedHolder(facts: Facts, given: Credentials): Promise<Holder | undefined> {
-  // Spares a flood the hashing of text that no stored key can be.
-  if (!mayHoldGeneratedKey(given) && !(await facts.snapshot()).hasImportedKeys) return undefined;
   for (const query of await expectedFacts(facts.runtime, given)) {
     const { keyId, key } = facts.cached(query) ?? {};
     if (keyId && key) return { keyId, organizationId: key.principal.organizationId };
