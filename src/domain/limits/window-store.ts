@@ -24,6 +24,8 @@ interface Reserve {
 }
 
 const RESERVE_MS = SECOND;
+/** The true count is stored this long after a reserve ends, unless a request has stored it first. On a busy window one has. */
+const SETTLE_DELAY_MS = SECOND / 2;
 /** A timer keeps the object awake and billed, which below this many requests in RESERVE_MS costs more than the writes. */
 const BUSY_REQUESTS = 4;
 const LARGEST_RESERVE = 100;
@@ -36,7 +38,7 @@ function reserveSize(log: WindowLog, limit: number, now: number): number {
 /**
  * A subject's windows. Storage always counts at least what was admitted, so no restart lets a limit be passed.
  * A durable write is half the cost of a check, so a busy window stores up to 1% of its limit in advance and
- * stores the true count a second later. Only a crash within that second leaves the window short.
+ * stores the true count once it is quiet. Only a crash before that leaves the window short.
  */
 export class WindowStore {
   readonly #records: Records;
@@ -110,7 +112,7 @@ export class WindowStore {
       log,
       left: size,
       until,
-      timer: setTimeout(() => this.#store(name, reserve.log), RESERVE_MS),
+      timer: setTimeout(() => this.#store(name, reserve.log), RESERVE_MS + SETTLE_DELAY_MS),
     };
     this.#reserves.set(name, reserve);
   }

@@ -1,7 +1,7 @@
 import * as fc from "fast-check";
 import { describe, expect, it, vi } from "vitest";
 import { Records } from "../../../src/domain/limits/records.ts";
-import { take } from "../../../src/domain/limits/window.ts";
+import { take, totalOf } from "../../../src/domain/limits/window.ts";
 import { WindowStore } from "../../../src/domain/limits/window-store.ts";
 import { check } from "../../support/properties.ts";
 import { bindings, runInDurableObject } from "../../support/worker/runtime.ts";
@@ -59,6 +59,28 @@ describe("the sliding window", () => {
     vi.clearAllTimers();
     return uses;
   }
+
+  it("writes once a second while it is steadily busy, and the true count when it is quiet", async () => {
+    await runInDurableObject(bindings.KEYWARD_LIMITER.getByName("steady"), (_, { storage }) => {
+      vi.useFakeTimers({ toFake: ["Date", "setTimeout", "clearTimeout"] });
+      const records = new Records(storage.kv);
+      const windows = new WindowStore(records);
+      const callFor = (seconds) => {
+        for (let call = 0; call < seconds * 8; call++) {
+          windows.take({ name: "general", limit: 1000, windowMs: 60_000 }, 1, Date.now());
+          vi.advanceTimersByTime(125);
+        }
+      };
+      callFor(1);
+      const write = vi.spyOn(records, "write");
+      callFor(10);
+      const writes = write.mock.calls.length;
+      vi.advanceTimersByTime(1500);
+      vi.useRealTimers();
+      expect(writes).toBeLessThanOrEqual(10);
+      expect(totalOf(storage.kv.get("window:general").value)).toBe(88);
+    });
+  });
 
   it("never holds more than its limit, over random arrivals, leases, give-backs and restarts", async () => {
     const seen = { leases: 0, restartsOnAReserve: 0 };
