@@ -1,5 +1,5 @@
 import { sql } from "drizzle-orm";
-import { asRows } from "../../storage/db/bulk.ts";
+import { asRows, replacing } from "../../storage/db/bulk.ts";
 import type { Database } from "../../storage/db/client.ts";
 import { accounts, dailyKeyUsage, dailyUsage, presentedOrganizations } from "../../storage/db/schema.ts";
 import type { UsageReport } from "./protocol.ts";
@@ -35,11 +35,7 @@ function saveTogether(db: Database, reports: UsageReport[]): Promise<unknown> {
       .select(asRows(accounts, standings))
       .onConflictDoUpdate({
         target: accounts.organizationId,
-        set: {
-          reportedAt: sql`excluded.reported_at`,
-          creditsSpent: sql`excluded.credits_spent`,
-          used: sql`excluded.used`,
-        },
+        set: replacing(accounts, "reportedAt", "creditsSpent", "used"),
         setWhere: sql`reported_at < excluded.reported_at`,
       }),
     db.insert(presentedOrganizations).select(asRows(presentedOrganizations, standings)).onConflictDoNothing(),

@@ -1,7 +1,7 @@
 import { sql } from "drizzle-orm";
 import type { Env } from "../../base/env.ts";
 import { SECOND, toIso, withDeadline } from "../../base/time.ts";
-import { asRows } from "../../storage/db/bulk.ts";
+import { asRows, replacing } from "../../storage/db/bulk.ts";
 import { type Database, databaseOf, type Statement } from "../../storage/db/client.ts";
 import { auditLog, bans } from "../../storage/db/schema.ts";
 import { writesPerRow, writeWithinBudget } from "../../storage/db/write-budget.ts";
@@ -46,19 +46,12 @@ export function writeListings(db: Database, events: Pick<BanEvent, "ip" | "at" |
     const { until = 0, failedAttempts = 0, source = "", reason = "" } = ban ?? {};
     return { ip, bannedUntil: until, failedAttempts, source, reason, changedAt: at };
   });
-  const excluded = (column: string) => sql.raw(`excluded.${column}`);
   return db
     .insert(bans)
     .select(asRows(bans, listings))
     .onConflictDoUpdate({
       target: bans.ip,
-      set: {
-        bannedUntil: excluded("banned_until"),
-        failedAttempts: excluded("failed_attempts"),
-        source: excluded("source"),
-        reason: excluded("reason"),
-        changedAt: excluded("changed_at"),
-      },
+      set: replacing(bans, "bannedUntil", "failedAttempts", "source", "reason", "changedAt"),
       setWhere: sql`changed_at <= excluded.changed_at`,
     });
 }

@@ -1,6 +1,6 @@
 // The writes for all that is known of requests but their entries. They join the batch that saves the other counts.
 import { type SQL, sql } from "drizzle-orm";
-import { asRows } from "../../storage/db/bulk.ts";
+import { asRows, replacing } from "../../storage/db/bulk.ts";
 import type { Database, Statement } from "../../storage/db/client.ts";
 import { lowQuotas, requestLog, trafficCounts } from "../../storage/db/schema.ts";
 import { writesPerRow } from "../../storage/db/write-budget.ts";
@@ -88,13 +88,7 @@ function writeLowQuotas(db: Database, quotas: LowQuota[]): BudgetedWrite {
       .select(asRows(lowQuotas, quotas))
       .onConflictDoUpdate({
         target: lowQuotas.id,
-        set: {
-          organizationId: sql`excluded.organization_id`,
-          period: sql`excluded.period`,
-          used: sql`excluded.used`,
-          stage: sql`excluded.stage`,
-          at: sql`excluded.at`,
-        },
+        set: replacing(lowQuotas, "organizationId", "period", "used", "stage", "at"),
         setWhere: sql`stage != excluded.stage and at <= excluded.at`,
       }),
     rows: sql`(select count(*) * ${writesPerRow(lowQuotas)} from json_each(${given}) where not ${isNoted})`,

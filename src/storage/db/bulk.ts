@@ -21,3 +21,12 @@ export function asRows<Table extends SQLiteTable>(table: Table, rows: readonly I
   // SQLite needs a WHERE here to tell a following ON CONFLICT from a join's ON.
   return sql`select ${sql.raw(cells)} from json_each(${JSON.stringify(tuples)}) where true`;
 }
+
+/** The `set` of an upsert that replaces these columns with the new row's. */
+export function replacing<Table extends SQLiteTable>(
+  table: Table,
+  ...properties: (keyof Table["_"]["columns"] & string)[]
+): Record<string, SQL> {
+  const columns = getTableColumns(table);
+  return Object.fromEntries(properties.map((property) => [property, sql.raw(`excluded.${columns[property]?.name}`)]));
+}
