@@ -13,9 +13,9 @@ async function showAudit({ key, organization, by, limit, ...filter }: AuditOptio
     throw new InputError("Give at most one of --key, --organization and --target, and one of --by and --actor.");
   }
   const client = clientFor(command);
-  if (key) filter.target = await keyIdOf(client, key);
-  if (organization) filter.target = await organizationIdOf(client, organization);
-  if (by) filter.actor = await keyIdOf(client, by);
+  if (key !== undefined) filter.target = await keyIdOf(client, key);
+  if (organization !== undefined) filter.target = await organizationIdOf(client, organization);
+  if (by !== undefined) filter.actor = await keyIdOf(client, by);
   const entries = await firstOf(client.audit(filter), limit);
   const rows = entries.map((entry) => ({ ...entry, by: entry.actorName ?? entry.actor }));
   show(command, entries, table(rows, ["at", "action", "target", "by", "details"], "No entries."));

@@ -38,3 +38,10 @@ it("the overview names what needs attention", async () => {
   await createKey({ name: "Short-lived", expiresAt: new Date(Date.now() + 3_600_000).toISOString() });
   expect(await succeed(cli("overview"))).toMatch(/^requests .*^Keys about to expire$.* Short-lived$/ms);
 });
+
+it("an empty name, as an unset variable gives, is an error and does not list every customer's data", async () => {
+  const { cli } = await session();
+  for (const option of ["--key", "--organization", "--by"])
+    expect(await cli("audit", option, "")).toEqual(failure(1, /has the name or id ""/));
+  expect(await cli("usage", "--organization", "", "--csv")).toEqual(failure(2, /organizationId: is blank/));
+});

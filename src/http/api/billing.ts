@@ -70,6 +70,7 @@ export function mountUsage(api: Api): void {
       summary: "What organizations were charged",
       access: administrator("Admin.ApiKeys.View"),
       query: usageQuery,
+      neverBlank: ["organizationId"],
       reply: pageOf(usageLine),
       csv: true,
     },

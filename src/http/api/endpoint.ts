@@ -25,6 +25,8 @@ interface Description<Params, Query, Body, Reply> {
   tag: string;
   params?: Params;
   query?: Query;
+  /** Filters that pick one customer's data. Left blank by an unset variable, they would give everyone's. */
+  neverBlank?: readonly string[];
   body?: Body;
   maxBodyBytes?: number;
   /** For a route that judges a client: finds its key in the body, which a cold isolate then reads before the decision. */
@@ -101,8 +103,12 @@ async function readJson(request: Request, maxBytes: number): Promise<unknown> {
   return bytes.length === 0 ? {} : decodeJson(bytes).value;
 }
 
+type QueryValues = Record<string, string | undefined>;
+
 /** A blank value, as a form sends for an empty field, is unset. */
-function filledIn(values: Record<string, string | undefined>): Record<string, string | undefined> {
+function filledIn(values: QueryValues, neverBlank: readonly string[] = []): QueryValues {
+  const blank = neverBlank.find((name) => values[name] === "");
+  if (blank) throw new RefusalError(invalidField(blank, "is blank; give a value, or leave it out to list everything"));
   return Object.fromEntries(Object.entries(values).filter(([, value]) => value !== ""));
 }
 
@@ -156,7 +162,7 @@ export function endpoint<
   const handler = async (c: Context<OwnRoutes>): Promise<Response> => {
     const context = c.env;
     const caller = callerOf(context);
-    const values = context.queryString ? filledIn(c.req.query()) : {};
+    const values = context.queryString ? filledIn(c.req.query(), route.neverBlank) : {};
     refuseUnknownValues(values, knownValues, lenient);
     const call = {
       runtime: context.runtime,

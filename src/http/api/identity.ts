@@ -112,6 +112,7 @@ export function mountOrganizations(api: Api): void {
       summary: "List organizations",
       access: view,
       query: organizationQuery,
+      neverBlank: ["externalId", "planId"],
       reply: pageOf(organizationRecord),
     },
     ({ runtime, caller, query }) => listOrganizations(runtime, caller, query),

@@ -14,6 +14,7 @@ export function mountRequests(api: Api): void {
       path: "/keyward/requests",
       summary: "The request log, newest first",
       query: requestQuery,
+      neverBlank: ["requestId", "keyId", "organizationId"],
       reply: requestPage,
     },
     ({ runtime, caller, query }) => listRequests(runtime, caller, query),

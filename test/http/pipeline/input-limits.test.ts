@@ -191,3 +191,27 @@ describe("an unknown query value", () => {
     else expect(status).toBe(200);
   });
 });
+
+describe("a blank query value", () => {
+  it.each([
+    ["/keyward/usage", "organizationId"],
+    ["/keyward/requests", "organizationId"],
+    ["/keyward/requests", "keyId"],
+    ["/keyward/requests", "requestId"],
+    ["/admin/organizations", "externalId"],
+    ["/admin/organizations", "planId"],
+  ])("is refused by %s for %s, which would otherwise list every customer's", async (path, field) => {
+    const reply = await startKeyward().admin.get(`${path}?${field}=`);
+    expect(reply).toMatchObject({
+      status: 400,
+      body: { errors: [{ field, message: expect.stringMatching(/^is blank/) }] },
+    });
+  });
+
+  it.each(["/keyward/usage?groupBy=", "/admin/organizations?search=", "/admin/api-keys?organizationId=&ownerId="])(
+    "is unset in %s",
+    async (path) => {
+      expect((await startKeyward().admin.get(path)).status).toBe(200);
+    },
+  );
+});
